@@ -1,0 +1,54 @@
+"""The cascade, put together from its parts."""
+
+from tbcalib.models.builder import Model
+from tbcalib.models.cascade import diagnosis, hiv, indicators, natural_history, treatment
+from tbcalib.models.cascade.context import Cascade, add_compartments
+from tbcalib.models.cascade.options import START, CascadeOptions
+from tbcalib.models.system import State, System
+
+
+def _add_assumptions(c: Cascade) -> None:
+    m, options = c.m, c.options
+    m.assume("The population mixes evenly: there are no ages, households or regions.")
+    m.assume(f"In {START:.0f} TB is at equilibrium, with no treatment, drug resistance or HIV.")
+    m.assume(
+        "The paper does not print its equations. The flows follow its description and the same authors' "
+        "related models, and the dates of the programme's history are assumed."
+    )
+    m.assume(
+        f"From {options.trend_knots[0]:.0f}, transmission and care seeking drift smoothly, with no expected "
+        "direction in the long run. Intervals therefore widen with the horizon."
+    )
+    m.assume("Incidence counts relapses. TB mortality counts deaths before and during treatment.")
+    if options.private:
+        m.assume("Only treatment started in the public sector is notified.")
+    if options.hiv:
+        m.assume("HIV infection is an outside hazard, equal for everyone. HIV transmission is not modelled.")
+    if options.series:
+        m.assume("Some infection is imported, and an estimated share of treatment goes unreported.")
+
+
+def build(options: CascadeOptions | None = None) -> System:
+    """The cascade's equations. The default is the India model: two strains, public and private care."""
+    m = Model("cascade", start=START, description="TB care cascade after Cilloni et al. (2020)")
+    c = Cascade(m, options or CascadeOptions())
+    add_compartments(c)
+    natural_history.add_infection(c)
+    natural_history.add_progression(c)
+    natural_history.add_recovery(c)
+    natural_history.add_demography(c)
+    programme = diagnosis.add_programme(c)
+    diagnosis.add_care_seeking(c, programme)
+    diagnosis.add_diagnosis(c, programme)
+    treatment.add_treatment(c)
+    if c.options.hiv:
+        hiv.add_hiv(c)
+    indicators.add_indicators(c)
+    _add_assumptions(c)
+    original = c.having(strain="ds", hiv="negative", history="new")
+
+    def share(size: float, state: State) -> float:
+        return size if all(original[stratum] == level for stratum, level in state.strata) else 0.0
+
+    m.start_at_equilibrium({"uninfected": lambda s: share(0.85, s), "ill": lambda s: share(0.05, s)})
+    return m.build()

@@ -1,0 +1,91 @@
+"""The cascade's compartments, and what its parts share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from tbcalib.models.builder import Model
+from tbcalib.models.cascade.options import CascadeOptions
+from tbcalib.models.curves import Piecewise, Trend
+from tbcalib.models.layout import Where
+
+UNDETECTED = ("ill", "awaiting_diagnosis", "between_visits")
+
+
+@dataclass(frozen=True)
+class Cascade:
+    m: Model
+    options: CascadeOptions
+
+    def having(self, **levels: str) -> dict[str, str]:
+        """Those of the levels whose strata this cascade has."""
+        return {stratum: level for stratum, level in levels.items() if self.m.levels(stratum)}
+
+    def each(self, stratum: str, default: str) -> Iterator[tuple[str, dict[str, str]]]:
+        """Each level of a stratum with its selector; without the stratum, `default` and no selector."""
+        for level in self.m.levels(stratum) or (default,):
+            yield level, self.having(**{stratum: level})
+
+    def present(self, *compartments: str) -> tuple[str, ...]:
+        """Those of the compartments that this cascade has."""
+        declared = {state.compartment for state in self.m.states()}
+        return tuple(name for name in compartments if name in declared)
+
+    @property
+    def latent(self) -> tuple[str, ...]:
+        return self.present("fast_latent", "slow_latent")
+
+    @property
+    def recovered(self) -> tuple[str, ...]:
+        return self.present("recovered_low", "recovered_high", "recovered_stable", "suppressed")
+
+    def probability(self, name: str, symbol: str) -> sp.Symbol:
+        return self.m.parameter(name, domain="probability", symbol=symbol)
+
+    def data_or(self, name: str, default: Piecewise, description: str, symbol: str) -> sp.Symbol:
+        """An input that follows the country's own data where there are some."""
+        curve = self.options.curves.get(name, default)
+        return self.m.input(name, curve, description=description, symbol=symbol)
+
+    def drift(self, name: str, letter: str) -> sp.Expr:
+        """A smooth random change over time, on the log or logit scale."""
+        curve = Trend(f"{name}_trend", self.options.trend_knots)
+        description = f"Smooth change in {name.replace('_', ' ')}"
+        shape = self.m.input(f"{name}_drift", curve, description=description, symbol=f"g_{{{letter}}}(t)")
+        return self.m.parameter(f"{name}_trend_sd", symbol=rf"\sigma_{{{letter}}}") * shape
+
+
+def add_compartments(c: Cascade) -> None:
+    m, options = c.m, c.options
+    if options.resistance:
+        m.stratum("strain", ["ds", "dr"])
+    if options.private:
+        m.stratum("sector", ["public", "private"])
+    if options.hiv:
+        m.stratum("hiv", ["negative", "untreated", "art", "ipt"])
+    if options.history:
+        # "failed" is an episode that has already been notified once.
+        m.stratum("history", ["new", "treated", "failed"])
+    usual: Where = {"hiv": ("negative", "untreated", "art"), "history": ("new", "treated")}
+
+    def add(name: str, symbol: str, strata: str, **only: tuple[str, ...]) -> None:
+        by = [stratum for stratum in strata.split() if m.levels(stratum)]
+        limits = {stratum: levels for stratum, levels in {**usual, **only}.items() if stratum in by}
+        m.compartment(name, by=by, only=limits, symbol=symbol)
+
+    add("uninfected", "U", "hiv")
+    if not options.history:
+        add("fast_latent", "L_f", "strain hiv", hiv=m.levels("hiv"))
+    add("slow_latent", "L_s", "strain hiv history", hiv=m.levels("hiv"))
+    add("ill", "I", "strain hiv history")
+    add("awaiting_diagnosis", "D", "strain sector hiv history", history=m.levels("history"))
+    add("between_visits", "E", "strain hiv history", history=m.levels("history"))
+    add("first_line", "T_1", "strain sector hiv")
+    if options.resistance:
+        add("second_line", "T_2", "strain sector hiv", strain=("dr",))
+    add("recovered_low", "R_l", "strain hiv history", history=("treated",))
+    add("recovered_high", "R_h", "strain hiv history")
+    add("recovered_stable", "R_s", "strain hiv history")
+    if options.history and options.resistance:
+        add("suppressed", "R_d", "strain hiv history", strain=("dr",), history=("treated",))

@@ -1,0 +1,110 @@
+"""Infection, progression, relapse, self-cure, births and deaths."""
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from tbcalib.models.builder import Rate
+from tbcalib.models.cascade import hiv
+from tbcalib.models.cascade.context import UNDETECTED, Cascade
+from tbcalib.models.cascade.options import START
+from tbcalib.models.curves import Piecewise
+from tbcalib.models.system import State
+
+
+def _forces(c: Cascade) -> dict[str, sp.Expr]:
+    m = c.m
+    lever = m.lever("transmission", "Contacts that transmit TB, relative to normal")
+    contact = m.define("contact", sp.exp(c.drift("transmission", r"\beta")), lever=lever, symbol="c")
+    after_care = m.parameter("relative_infectivity", symbol=r"\kappa")
+    by_hiv = hiv.infectiousness(c)
+    forces = {}
+    for strain, where in c.each("strain", "ds"):
+        name = "transmission_rate" if strain == "ds" else "transmission_rate_dr"
+        rate = m.parameter(name, symbol=rf"\beta_{{{strain}}}")
+        seen = ("awaiting_diagnosis", "between_visits", *(["first_line"] if strain == "dr" else []))
+        infectious = m.total("ill", where, by_hiv) + after_care * m.total(seen, where, by_hiv)
+        force = rate * infectious / m.population()
+        if c.options.series and strain == "ds":
+            force += m.parameter("imported_infection_rate", symbol=r"\iota")
+        forces[strain] = m.define(f"force_{strain}", contact * force, symbol=rf"\lambda_{{{strain}}}")
+    return forces
+
+
+def _to_disease(c: Cascade, name: str, source: str, rate: Rate, to: dict[str, str]) -> None:
+    """Onset of TB. Preventive therapy ends when disease begins."""
+    for level, where in c.each("hiv", "negative"):
+        if c.m.states(source, where):
+            status = {"hiv": "art"} if level == "ipt" else {}
+            c.m.flow(name, source, "ill", rate=rate, where=where, to=to | status, counts=["onset", name])
+
+
+def _scaled(rate: sp.Expr, factor: Callable[[State], sp.Expr]) -> Rate:
+    return lambda state: rate * factor(state)
+
+
+def _direct_share(c: Cascade) -> Callable[[State], sp.Expr]:
+    """The share of infections that become disease at once: Table S6's latency, and zero in Table S4's."""
+    if not c.options.history:
+        return lambda state: sp.Integer(0)
+    share, risk = c.probability("fast_progression_share", "p_f"), hiv.progression_risk(c)
+    # HIV multiplies the odds, so that the share stays below 1.
+    return lambda state: share * risk(state) / (1 - share + share * risk(state))
+
+
+def add_infection(c: Cascade) -> None:
+    m, into, direct = c.m, c.latent[0], _direct_share(c)
+    remaining = c.probability("reinfection_susceptibility", "q")
+    for strain, force in _forces(c).items():
+        others = [level for level in m.levels("strain") if level != strain]
+        for source in ("uninfected", *c.latent, *c.recovered):
+            first = source == "uninfected"
+            name, rate = ("infection", force) if first else ("reinfection", remaining * force)
+            to = c.having(strain=strain) | (c.having(history="new") if first else {})
+            _to_disease(c, "progression", source, _scaled(rate, direct), to)
+            if source != into or others:
+                where = {"strain": others} if source == into else None
+                m.flow(name, source, into, rate=_scaled(rate, lambda s: 1 - direct(s)), where=where, to=to)
+
+
+def add_progression(c: Cascade) -> None:
+    m, risk = c.m, hiv.progression_risk(c)
+    if not c.options.history:
+        fast = m.parameter("fast_progression_rate", symbol=r"\epsilon")
+        _to_disease(c, "progression", "fast_latent", _scaled(fast, risk), {})
+        settling = m.parameter("latent_stabilisation_rate", symbol=r"\zeta")
+        m.flow("stabilisation", "fast_latent", "slow_latent", rate=settling)
+    slow = m.parameter("reactivation_rate", symbol=r"\nu")
+    _to_disease(c, "progression", "slow_latent", _scaled(slow, risk), {})
+
+
+def add_recovery(c: Cascade) -> None:
+    m = c.m
+    self_cure = m.parameter("self_cure_rate", symbol=r"\gamma")
+    for level, where in c.each("history", "new"):
+        sources = UNDETECTED[1:] if level == "failed" else UNDETECTED
+        to = {"history": "treated"} if level == "failed" else {}
+        m.flow("self_cure", sources, "recovered_high", rate=self_cure, where=where, to=to)
+    relapse = {
+        "recovered_low": ("relapse_rate_completed", r"\rho_l"),
+        "recovered_high": ("relapse_rate_defaulted", r"\rho_h"),
+        "recovered_stable": ("relapse_rate_stable", r"\rho_s"),
+        "suppressed": ("relapse_rate_suppressed", r"\rho_d"),
+    }
+    for source in c.recovered:
+        name, symbol = relapse[source]
+        m.flow("relapse", source, "ill", rate=m.parameter(name, symbol=symbol), counts="onset")
+    settling = m.parameter("relapse_stabilisation_rate", symbol=r"\xi")
+    m.flow("stabilisation", ["recovered_low", "recovered_high"], "recovered_stable", rate=settling)
+
+
+def add_demography(c: Cascade) -> None:
+    m = c.m
+    m.flow("tb_death", UNDETECTED, None, rate=hiv.tb_death_rate(c), counts="untreated_death")
+    m.flow("other_death", (), None, rate=hiv.other_death_rate(c))
+    # Until the start, a constant inflow holds the population steady, which gives the equilibrium a size.
+    inflow = Piecewise([START, START], ["background_death_rate", 0 if "births" in c.options.curves else "birth_inflow"])
+    births = m.input("inflow", inflow, description="Births a year, in units of the starting population", symbol="B(t)")
+    per_person = Piecewise([START, START], [0, "birth_rate"])
+    births += c.data_or("births", per_person, "Births a person a year", "b(t)") * m.population()
+    m.flow("birth", None, "uninfected", rate=m.define("newborn", births, symbol=r"\Lambda"), to=c.having(hiv="negative"))

@@ -1,0 +1,34 @@
+"""The choices that shape the cascade."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tbcalib.models.curves import Piecewise
+
+STRATA = ("resistance", "private", "hiv", "history")
+START = 1970.0
+"""The year of the pre-treatment equilibrium."""
+
+
+@dataclass(frozen=True)
+class CascadeOptions:
+    """Which strata the cascade has, and what varies with time.
+
+    resistance: a drug-resistant strain, susceptibility testing and second-line treatment.
+    private: care is split between public and private providers, and only the public ones notify.
+    hiv: people are HIV-negative, untreated or on ART; latent TB on ART may get preventive therapy.
+    history: new and previously treated cases, with the latency and second-line cascade of Table S6.
+    series: for fits to yearly series. Adds imported infection, incomplete reporting and a trend in the HIV
+        hazard, and counts only a share of deaths on treatment as TB deaths.
+    trend_knots: the years at which the slopes of the smooth trends are free. Trends are zero before the first.
+    curves: a country's own data, in place of the inputs that parameters describe. The keys are `births`,
+        `dst`, `dst_retreated`, `hiv_testing`, `art_start` and `art_scale_up`.
+    """
+
+    resistance: bool = True
+    private: bool = True
+    hiv: bool = False
+    history: bool = False
+    series: bool = False
+    trend_knots: tuple[float, ...] = (2019, 2023, 2028, 2036, 2051, 2101)
+    curves: Mapping[str, Piecewise] = field(default_factory=dict)

@@ -1,0 +1,130 @@
+"""Inputs that vary with time.
+
+Every curve is a polynomial of degree three or less between its breaks, and is linear in its parameters.
+Solvers therefore receive a curve as numbers, and one compiled model serves every country.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from tbcalib.models.errors import ModelError
+
+Array = NDArray[np.float64]
+Point = float | str
+"""A number, or the name of a parameter."""
+
+
+def _points(items: Sequence[Point | sp.Symbol]) -> tuple[Point, ...]:
+    return tuple(str(item) if isinstance(item, str | sp.Symbol) else float(item) for item in items)
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """Straight lines through points, level before the first and after the last. A repeated time is a step.
+
+    A value may be any parameter. A time may be a parameter too, but only one with a fixed value: solvers
+    restart at each break, so a break cannot move during sampling.
+    """
+
+    times: Sequence[Point]
+    values: Sequence[Point]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", _points(self.times))
+        object.__setattr__(self, "values", _points(self.values))
+        if not self.times or len(self.times) != len(self.values):
+            raise ModelError(f"A curve has {len(self.times)} times and {len(self.values)} values. Pair them up.")
+        if not np.isfinite([x for x in (*self.times, *self.values) if not isinstance(x, str)]).all():
+            raise ModelError("A curve holds a missing or infinite number. Leave that point out.")
+        if not self.timing and any(a > b for a, b in pairwise(self.breaks)):
+            raise ModelError(f"A curve's times {list(self.times)} go backwards. Put them in rising order.")
+
+    @property
+    def timing(self) -> tuple[str, ...]:
+        """The parameters that stand for times."""
+        return tuple(time for time in self.times if isinstance(time, str))
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        """The parameters in which the curve is linear."""
+        return tuple(dict.fromkeys(value for value in self.values if isinstance(value, str)))
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(float(time) for time in self.times)
+
+    def at_times(self, fixed: Mapping[str, float]) -> "Piecewise":
+        """The same curve with numbers in place of the parameters that stand for times."""
+        return replace(self, times=[fixed[time] if isinstance(time, str) else time for time in self.times])
+
+    def basis(self, t: Array) -> tuple[Array, Array]:
+        """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
+        offset = np.interp(t, self.breaks, [0.0 if isinstance(value, str) else value for value in self.values])
+        matrix = np.zeros((len(t), len(self.coefficients)))
+        for column, name in enumerate(self.coefficients):
+            matrix[:, column] = np.interp(t, self.breaks, [float(value == name) for value in self.values])
+        return offset, matrix
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A smooth random curve: zero until the first knot, with a slope that wanders around zero after it.
+
+    The slope is linear between knots and level after the last. At the knots it is an autoregressive series
+    with unit variance, whose innovations are the elements of the vector parameter `name`. Its correlation
+    falls by a factor e over `memory` years. Multiply the curve by the slope's standard deviation.
+    """
+
+    name: str
+    knots: Sequence[float]
+    memory: float = 10.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "knots", tuple(float(knot) for knot in self.knots))
+        if len(self.knots) < 2 or any(a >= b for a, b in pairwise(self.knots)) or not self.memory > 0:
+            raise ModelError(f'The trend "{self.name}" needs two or more rising knots and a positive memory.')
+
+    @property
+    def timing(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}[{knot:g}]" for knot in self.knots[1:])
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(self.knots)
+
+    def at_times(self, fixed: Mapping[str, float]) -> "Trend":
+        return self
+
+    def basis(self, t: Array) -> tuple[Array, Array]:
+        """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
+        gaps = np.diff(self.knots)
+        slopes = np.zeros((len(self.knots), len(gaps)))
+        for k, gap in enumerate(gaps):
+            kept = np.exp(-gap / self.memory) if k else 0.0
+            slopes[k + 1] = kept * slopes[k]
+            slopes[k + 1, k] = np.sqrt(1 - kept**2)
+        inside = np.clip(t[:, None] - np.array(self.knots[:-1]), 0, gaps)
+        matrix = inside @ slopes[:-1] + (inside**2 / (2 * gaps)) @ np.diff(slopes, axis=0)
+        return np.zeros(len(t)), matrix + np.outer(np.maximum(t - self.knots[-1], 0), slopes[-1])
+
+
+Curve = Piecewise | Trend
+
+
+def ramp(start: Point | sp.Symbol, end: Point | sp.Symbol) -> Piecewise:
+    """0 until `start`, 1 from `end`, and a straight line between."""
+    return Piecewise([start, end], [0, 1])
+
+
+def step(time: Point | sp.Symbol) -> Piecewise:
+    """0 before `time` and 1 after it."""
+    return ramp(time, time)
