@@ -1,0 +1,1 @@
+"""Readers for users' files, and the papers' own small tables."""

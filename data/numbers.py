@@ -1,0 +1,33 @@
+"""Numbers as people write them: with a decimal point or a decimal comma, and with or without grouping."""
+
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "-", "\u2013", "\u2014"})
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    point = re.escape(decimal)
+    # Groups of three, or India's lakhs and crores.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d{{1,3}})?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_LOOKALIKES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"})
+
+
+def readings(text: str) -> dict[str, float]:
+    """What the text means under each decimal mark that can explain it. "1,234" has two meanings."""
+    text = text.translate(_LOOKALIKES).removeprefix("'")
+    return {
+        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some of the texts prove to be in use."""
+    found = (readings(text.removesuffix("%").strip()) for text in texts if "." in text or "," in text)
+    return {mark for meanings in found if len(meanings) == 1 for mark in meanings}

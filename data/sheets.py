@@ -1,0 +1,120 @@
+"""Rows of cells from a text file or a workbook, however it was saved."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from tbcalib.data.errors import DataError
+
+SIZE_LIMIT = 50_000_000
+"""Bytes. WHO's largest file has 3 MB."""
+UNPACKED_LIMIT = 4 * SIZE_LIMIT
+
+Cell = str | float
+"""Text, trimmed; or a number that a workbook stores as one."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One way to read a file: a worksheet, or the text split at one delimiter. Rows come with their line."""
+
+    name: str
+    delimiter: str
+    rows: Iterator[tuple[int, list[Cell]]]
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = b"" if path.stat().st_size > SIZE_LIMIT else file.read(SIZE_LIMIT + 1)
+        too_large = max(len(raw), path.stat().st_size) > SIZE_LIMIT
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if too_large:
+        raise DataError(
+            f"{path} is over the limit of {SIZE_LIMIT // 10**6} MB (WHO's largest file has 3 MB). "
+            "Check that it is the right file, or keep only the rows that you need."
+        )
+    return raw
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    head = raw[:200]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif head.count(0) > len(head) / 3:
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    else:
+        # Column names, codes and numbers are ASCII, so a wrong code page can only garble a name.
+        encodings = ["utf-8-sig", "cp1252", "latin-1"]
+    for encoding in encodings:
+        try:
+            text = raw.decode(encoding).rstrip("\x1a\0")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise DataError(f"{path} is neither text nor an .xlsx workbook, or it is damaged. Save it again as CSV or .xlsx.")
+
+
+def _clean(text: str) -> str:
+    return text.strip().strip("\ufeff\u200b").strip()
+
+
+def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Cell]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            yield line, [_clean(cell) for cell in row]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"{path}, line {line}: {error}. Look for a quotation mark that is not closed.") from None
+
+
+def _workbook_cell(value: object) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else _clean(str(value))
+
+
+def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > UNPACKED_LIMIT:
+            raise DataError(f"{path} unpacks to over {UNPACKED_LIMIT // 10**6} MB. Keep only the rows that you need.")
+        sheets = []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                rows = [[_workbook_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)]
+                sheets.append(Sheet(sheet.title, "", enumerate(rows, start=1)))
+    except DataError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds on a damaged or foreign archive.
+        raise DataError(f"{path} cannot be read as an .xlsx workbook ({error}). Save it again as CSV or .xlsx.") from None
+    return sheets
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    raw = _read(path)
+    if raw.startswith(b"PK\x03\x04"):
+        return _worksheets(raw, path)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(f"{path} is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    text = _decode(raw, path)
+    if not text.strip():
+        raise DataError(f"{path} is empty. Check that it was saved or downloaded in full.")
+    if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
+        raise DataError(f"{path} is a web page, not a table. Download the CSV file again.")
+    return [Sheet("", delimiter, _text_rows(text, delimiter, path)) for delimiter in ",;\t|"]
