@@ -1,0 +1,34 @@
+"""The machine's cores and cache folder."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import platformdirs
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def cache_folder() -> Path:
+    """Where compiled models and downloads are kept. `TBCALIB_CACHE` moves it."""
+    return Path(os.environ.get("TBCALIB_CACHE") or platformdirs.user_cache_dir("tbcalib"))
+
+
+def available_cores() -> int:
+    """The cores that this process may use, which on a cluster are fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], cores: int) -> Iterator[Result]:
+    """`work` on each item, in order, on threads. The solvers release Python's lock while they run."""
+    if cores == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,95 @@
+"""C source for one model: its kernels, and the constants that the driver needs."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import casadi as ca
+
+from tbcalib.solvers.kernels import build_kernels
+from tbcalib.solvers.lowering import Lowered
+from tbcalib.solvers.scheme import RK4, ROS34PW2
+
+_C = {
+    ca.OP_ASSIGN: "{0}",
+    ca.OP_ADD: "{0} + {1}",
+    ca.OP_SUB: "{0} - {1}",
+    ca.OP_MUL: "{0} * {1}",
+    ca.OP_DIV: "{0} / {1}",
+    ca.OP_NEG: "-{0}",
+    ca.OP_INV: "1 / {0}",
+    ca.OP_SQ: "{0} * {0}",
+    ca.OP_TWICE: "2 * {0}",
+    ca.OP_POW: "pow({0}, {1})",
+    ca.OP_CONSTPOW: "pow({0}, {1})",
+    ca.OP_FMIN: "fmin({0}, {1})",
+    ca.OP_FMAX: "fmax({0}, {1})",
+    ca.OP_SIGN: "({0} > 0) - ({0} < 0)",
+    ca.OP_LT: "{0} < {1}",
+    ca.OP_LE: "{0} <= {1}",
+    ca.OP_EQ: "{0} == {1}",
+    ca.OP_NE: "{0} != {1}",
+    ca.OP_NOT: "!{0}",
+    ca.OP_AND: "{0} && {1}",
+    ca.OP_OR: "{0} || {1}",
+    ca.OP_IF_ELSE_ZERO: "{0} ? {1} : 0",
+    **{
+        getattr(ca, f"OP_{name.upper()}"): f"{name}({{0}})"
+        for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "erf", "fabs")
+    },
+}
+
+
+def _signature(function: Any) -> str:
+    arguments = [f"const double *restrict in{k}" for k in range(function.n_in())]
+    arguments += [f"double *restrict out{k}" for k in range(function.n_out())]
+    return f"void tb_{function.name()}({', '.join(arguments)})"
+
+
+def _definition(function: Any) -> str:
+    """Straight-line C. CasADi's own generator tests each pointer for null, which makes slower code."""
+    adds = function.name().endswith("_vjp")
+    held: dict[int, str] = {}
+    lines = []
+    for k in range(function.n_instructions()):
+        op, source, result = function.instruction_id(k), function.instruction_input(k), function.instruction_output(k)
+        if op == ca.OP_INPUT:
+            held[result[0]] = f"in{source[0]}[{source[1]}]"
+        elif op == ca.OP_CONST:
+            held[result[0]] = f"({function.instruction_constant(k)!r})".replace("inf", "INFINITY").replace("nan", "NAN")
+        elif op != ca.OP_OUTPUT:
+            lines.append(f"double a{k} = {_C[op].format(*(held[j] for j in source))};")
+            held[result[0]] = f"a{k}"
+        elif not (adds and held[source[0]] == "(0.0)"):
+            lines.append(f"out{result[0]}[{result[1]}] {'+=' if adds else '='} {held[source[0]]};")
+    return "\n".join([_signature(function) + " {", *lines, "}\n"])
+
+
+def _array(kind: str, name: str, items: Iterable[float]) -> str:
+    # C has no empty arrays, hence the spare zero.
+    return f"static const {kind} {name}[] = {{{', '.join(map(repr, [*items, 0]))}}};"
+
+
+def generate(low: Lowered) -> tuple[str, list[str]]:
+    """A header for the driver, and one source for each kernel."""
+    kernels = build_kernels(low)
+    scheme = ROS34PW2 if low.system.stiff else RK4
+    constants = {
+        "NX": low.n,
+        "NQ": low.frozen.numel() - low.n,
+        "NZ": low.z.numel(),
+        "NP": low.p.numel(),
+        "NSHIFT": len(low.system.sites),
+        "NU": low.u.numel(),
+        "NLU": kernels.lu_size,
+        "NPUSH": len(kernels.push[0]),
+        "NPULL": len(kernels.pull[0]),
+        "STIFF": int(low.system.stiff),
+        "SETTLES": int(low.system.guess is not None),
+        "GAMMA": scheme.gamma,
+    }
+    header = [f"#define {name} {value!r}" for name, value in constants.items()]
+    header += [_array("double", name.upper(), getattr(scheme, name).ravel().tolist()) for name in "acm"]
+    for name, (rows, columns) in (("PUSH", kernels.push), ("PULL", kernels.pull)):
+        header += [_array("int", f"{name}_ROW", rows), _array("int", f"{name}_COLUMN", columns)]
+    header += [_signature(function) + ";" for function in kernels.functions.values()]
+    return "\n".join(header) + "\n", [_definition(function) for function in kernels.functions.values()]

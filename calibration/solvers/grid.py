@@ -1,0 +1,88 @@
+"""The grid solver: fixed steps and their exact gradient, compiled to C."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from tbcalib.solvers import base
+from tbcalib.solvers.base import Failure, Solver
+from tbcalib.solvers.library import load_library
+from tbcalib.solvers.scheme import plan
+from tbcalib.solvers.task import Array, Task
+
+_SIZES = ("n_free", "n_steps", "n_readings", "n_terms")
+_ARRAYS = ("times", "offset", "term_weight", "scales", "term_row", "term_column", "readings")
+_REASONS = {1: base.NO_EQUILIBRIUM, 2: base.NOT_FINITE, 3: base.NOT_POSITIVE}
+
+
+class _Context(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in _SIZES),
+        *((name, ctypes.c_void_p) for name in _ARRAYS),
+        *((name, ctypes.c_int64) for name in ("gradients", "failures", "busy", "reason")),
+        ("time", ctypes.c_double),
+        ("failed_theta", ctypes.c_void_p),
+    )
+
+
+def _checked(array: Array, size: int) -> Array:
+    array = np.ascontiguousarray(array, dtype=np.float64)
+    if array.shape != (size,):
+        raise ValueError(f"The solver takes {size} numbers here, not an array of shape {array.shape}.")
+    return array
+
+
+class GridSolver(Solver):
+    """Raises `CannotCompile` where there is no C compiler. Each of the `halvings` halves every step."""
+
+    name = "grid"
+
+    def __init__(self, task: Task, halvings: int = 0) -> None:
+        self.task, self.halvings = task, halvings
+        library, layout = load_library(task.system), plan(task, halvings)
+        rows, columns = np.nonzero(layout.matrix)
+        arrays = (layout.times, layout.offset, layout.matrix[rows, columns], layout.scales, rows, columns)
+        self._arrays = [np.ascontiguousarray(array) for array in (*arrays, layout.readings)]
+        self._failed_theta = np.zeros(len(task.free))
+        sizes = (len(task.free), len(layout.times) - 1, len(task.readings), len(rows))
+        self._context = _Context(*sizes, *(array.ctypes.data for array in self._arrays))
+        self._context.failed_theta = self._failed_theta.ctypes.data
+        self._address = ctypes.addressof(self._context)
+        self._forward = base.FORWARD(("tb_forward", library))
+        self._backward = base.BACKWARD(("tb_backward", library))
+        self.tape_size = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(("tb_tape_size", library))(self._address)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GridSolver, (self.task, self.halvings)
+
+    @property
+    def gradients(self) -> int:  # type: ignore[override]
+        return int(self._context.gradients)
+
+    @property
+    def failures(self) -> int:  # type: ignore[override]
+        return int(self._context.failures)
+
+    @property
+    def last_failure(self) -> Failure | None:
+        if not self._context.reason:
+            return None
+        values = dict(zip(self.task.free, self._failed_theta.tolist(), strict=True))
+        return Failure(_REASONS[self._context.reason], self._context.time, values)
+
+    @property
+    def addresses(self) -> tuple[int, int, int]:
+        return base.address_of(self._forward), base.address_of(self._backward), self._address
+
+    def forward(self, theta: Array) -> tuple[Array, Array]:
+        theta = _checked(theta, len(self.task.free))
+        values, tape = np.empty(len(self.task.readings)), np.empty(self.tape_size)
+        self._forward(self._address, theta.ctypes.data, values.ctypes.data, tape.ctypes.data)
+        return values, tape
+
+    def backward(self, theta: Array, tape: Array, weights: Array) -> Array:
+        tape, weights = _checked(tape, self.tape_size), _checked(weights, len(self.task.readings))
+        gradient = np.empty(len(self.task.free))
+        self._backward(self._address, None, tape.ctypes.data, weights.ctypes.data, gradient.ctypes.data)
+        return gradient

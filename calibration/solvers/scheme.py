@@ -1,0 +1,102 @@
+"""The fixed-step schemes, and the times at which they step."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbcalib.solvers.lowering import parameter_map, tally_index
+from tbcalib.solvers.task import NUDGE, Array, Task, input_map
+
+STAGES = 4
+
+RUN_IN_YEARS = 6
+"""A stiff model takes longer steps until this many years before its first reading."""
+RUN_IN_STRETCH = 2.5
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A Rosenbrock-W method in the form that needs no product with the Jacobian J.
+
+    Stage i solves (I / (gamma h) - J) k_i = f(t + nodes_i h, x + sum_j a_ij k_j) + sum_j c_ij k_j / h,
+    and the step ends at x + sum_i m_i k_i. The order holds for any J; with J = 0 the method is explicit.
+    """
+
+    gamma: float
+    nodes: Array
+    a: Array
+    c: Array
+    m: Array
+
+
+def _scheme(alpha: list[list[float]], gamma: float, coupling: list[list[float]], weights: list[float]) -> Scheme:
+    def lower_triangle(rows: list[list[float]]) -> Array:
+        return np.array([row + [0.0] * (STAGES - len(row)) for row in [[], *rows]])
+
+    inverse = np.linalg.inv(lower_triangle(coupling) + gamma * np.eye(STAGES))
+    stages = lower_triangle(alpha)
+    return Scheme(gamma, stages.sum(axis=1), np.tril(stages @ inverse, -1), np.tril(-inverse, -1), weights @ inverse)
+
+
+# Rang and Angermann (2005): third order, L-stable and stiffly accurate.
+ROS34PW2 = _scheme(
+    alpha=[[0.87173304301691801], [0.84457060015369423, -0.11299064236484185], [0.0, 0.0, 1.0]],
+    gamma=0.43586652150845900,
+    coupling=[
+        [-0.87173304301691801],
+        [-0.90338057013044082, 0.054180672388095326],
+        [0.24212380706095346, -1.2232505839045147, 0.54526025533510214],
+    ],
+    weights=[0.24212380706095346, -1.2232505839045147, 1.5452602553351020, 0.43586652150845900],
+)
+RK4 = _scheme([[0.5], [0.0, 0.5], [0.0, 0.0, 1.0]], 1.0, [[], [], []], [1 / 6, 1 / 3, 1 / 3, 1 / 6])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A task laid out on a grid of times.
+
+    The model's numbers are `offset + matrix @ theta`: its parameters, its inputs just before the start, and
+    for each step its inputs at the four stages and at the middle, where the Jacobian is taken.
+    Each row of `readings` is a first step, a last step plus one, and a numerator's and a denominator's tally.
+    """
+
+    times: Array
+    offset: Array
+    matrix: Array
+    readings: NDArray[np.int64]
+    scales: Array
+
+
+def step_times(task: Task, halvings: int) -> Array:
+    system = task.system
+    fine_from = min(reading.start for reading in task.readings) - RUN_IN_YEARS
+    breaks = {*task.edges, *(t for t in (*system.breaks, fine_from) if system.start < t < task.end)}
+    times = [system.start]
+    for start, end in pairwise(sorted(breaks)):
+        longest = (RUN_IN_STRETCH if system.stiff and end <= fine_from else 1) / system.steps_per_year
+        steps = max(1, math.ceil((end - start) / longest - 1e-9)) * 2**halvings
+        times += list(np.linspace(start, end, steps + 1)[1:])
+    return np.array(times)
+
+
+def plan(task: Task, halvings: int) -> Plan:
+    system = task.system
+    times = step_times(task, halvings)
+    nodes = np.append((ROS34PW2 if system.stiff else RK4).nodes, 0.5)
+    start, end = times[:-1, None], times[1:, None]
+    moments = np.clip(start + nodes * (end - start), start + NUDGE, end - NUDGE)
+    offset, matrix = input_map(system, np.append(system.start - NUDGE, moments))
+    chosen = parameter_map(system)
+    full = np.vstack([chosen, matrix.reshape(offset.size, len(system.coefficients))])
+    rows = [(*np.searchsorted(times, [r.start, r.end]), *tally_index(system, r.output)) for r in task.readings]
+    return Plan(
+        times=times,
+        offset=np.append(np.zeros(len(chosen)), offset) + full @ task.base,
+        matrix=full[:, task.free_index],
+        readings=np.array(rows, dtype=np.int64),
+        scales=np.array([system.output(reading.output).scale for reading in task.readings]),
+    )
