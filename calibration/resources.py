@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import platformdirs
 
+from tbcalib.errors import InputError
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -15,6 +17,12 @@ Result = TypeVar("Result")
 def cache_folder() -> Path:
     """Where compiled models and downloads are kept. `TBCALIB_CACHE` moves it."""
     return Path(os.environ.get("TBCALIB_CACHE") or platformdirs.user_cache_dir("tbcalib"))
+
+
+def choose_cores(cores: int | None) -> int:
+    if cores is not None and cores < 1:
+        raise InputError(f"cores is {cores}. Give 1 or more, or leave it out to use them all.")
+    return cores or available_cores()
 
 
 def available_cores() -> int:

@@ -1,6 +1,7 @@
 """A place and its population."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ class Place:
     population: tuple[tuple[int, float], ...]
     population_source: str = ""
 
-    def people(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def people(self, times: NDArray[Any]) -> NDArray[np.float64]:
         """The population at any time: growth is steady between the years given, and goes on beyond them."""
         years, logs = np.array(self.population, dtype=float).T
         years, logs = years + 0.5, np.log(logs)

@@ -102,7 +102,9 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
     except DataError:
         raise
     except Exception as error:  # openpyxl raises many kinds on a damaged or foreign archive.
-        raise DataError(f"{path} cannot be read as an .xlsx workbook ({error}). Save it again as CSV or .xlsx.") from None
+        raise DataError(
+            f"{path} cannot be read as an .xlsx workbook ({error}). Save it again as CSV or .xlsx."
+        ) from None
     return sheets
 
 

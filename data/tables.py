@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ TITLE_ROWS = 50
 
 def plain_name(cell: Cell) -> str:
     """A name in lower case, with underscores between its words."""
-    return re.sub(r"[\s_-]+", "_", str(cell).strip().lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(cell)).strip().rstrip(".").lower())
 
 
 class Table:

@@ -58,7 +58,10 @@ def check_target(target: Target) -> Target:
     what = f"{target.origin or 'A target'}: {target.indicator} in {target.year} is {target.value:g}"
     if not all(0 <= number < math.inf for number in (target.value, target.lower, target.upper)):
         raise DataError(f"{what} ({target.lower:g} to {target.upper:g}). Rates and shares cannot be negative.")
-    for bound, side, wrong in (("lower", "below", target.value < target.lower), ("upper", "above", target.value > target.upper)):
+    for bound, side, wrong in (
+        ("lower", "below", target.value < target.lower),
+        ("upper", "above", target.value > target.upper),
+    ):
         if wrong:
             raise DataError(
                 f"{what}, {side} its {bound} bound {getattr(target, bound):g}. Check the columns `value` and `{bound}`."

@@ -1,7 +1,7 @@
 """`Model`: the words in which a modeller writes a flow diagram."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -23,8 +23,8 @@ from tbcalib.models.system import (
     System,
 )
 
-Value = sp.Expr | float
-Rate = Value | Callable[[State], Value]
+Value: TypeAlias = sp.Expr | float
+Rate: TypeAlias = Value | Callable[[State], Value]
 """An expression, or a function that gives one for each state."""
 
 

@@ -7,6 +7,7 @@ Solvers therefore receive a curve as numbers, and one compiled model serves ever
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from tbcalib.models.errors import ModelError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Point = float | str
 """A number, or the name of a parameter."""
 

@@ -77,7 +77,9 @@ class Course:
         p, first = self._start(coefficients)
         states = [self.engine.initial(p, first)[0] if state is None else state]
         added, totals = np.zeros((len(self.times) - 1, self._tallies)), np.zeros(self._tallies)
-        for segment, powers, intervals in zip(self.segments, self._powers(coefficients, shifts), self._intervals, strict=True):
+        for segment, powers, intervals in zip(
+            self.segments, self._powers(coefficients, shifts), self._intervals, strict=True
+        ):
             if not np.isfinite(states[-1]).all():
                 raise FailedSolve(NOT_FINITE, segment.start)
             last, running = self.engine.advance(segment, p, powers, states[-1], totals)
@@ -90,7 +92,11 @@ class Course:
         """The gradient of `(weights * passage.added).sum()`, for a passage from the system's start."""
         size = float(np.abs(weights * passage.added).sum()) or 1.0
         (p, first), powers = self._start(coefficients), self._powers(coefficients, None)
-        state_bar, p_bar, powers_bar = np.zeros(len(passage.states[0])), np.zeros(len(p)), np.zeros(powers.shape)
+        state_bar, p_bar, powers_bar = (
+            np.zeros(len(passage.states[0])),
+            np.zeros(len(p)),
+            np.zeros(powers.shape),
+        )
         for k, segment in reversed(list(enumerate(self.segments))):
             state_bar, added, powers_bar[k] = self.engine.advance_backward(
                 segment, p, powers[k], passage.states[k], state_bar, weights[self._intervals[k]] / size

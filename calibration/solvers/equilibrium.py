@@ -13,6 +13,11 @@ MAX_ITERATIONS = 60
 QUIET = {"error_on_fail": False}
 
 
+def flat(matrix: Any) -> Array:
+    """A dense CasADi column as an array, several times sooner than by its own `full`."""
+    return np.array(matrix.nonzeros() if matrix.is_dense() else matrix.full().ravel())
+
+
 class Start:
     """`state(z, p, u)` is the initial state, given the equilibrium's pools `z` from `pools(p, u)`.
 
@@ -50,11 +55,11 @@ class Start:
     def pools(self, p: Array, u: Array) -> Array:
         if not self.size:
             return np.zeros(0)
-        z: Array = self._guess(p, u).full().ravel()
+        z: Array = flat(self._guess(p, u))
         floor = 1e-13 * np.abs(z) + 1e-16 * np.abs(z).max()
         for _ in range(MAX_ITERATIONS):
             try:
-                change, reached = (result.full().ravel() for result in self._newton(z, p, u))
+                change, reached = map(flat, self._newton(z, p, u))
             except RuntimeError:
                 break
             change[(z == 0) & (reached == 0)] = 0

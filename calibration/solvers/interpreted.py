@@ -26,7 +26,7 @@ def _step(low: Lowered) -> Any:
         point = x + sum(scheme.a[i, j] * k[:n] for j, k in enumerate(stages))
         right = kernel["rhs"](point, p, u[:, i]) + sum(scheme.c[i, j] / h * k for j, k in enumerate(stages))
         stages.append(kernel["solve"](lu, right) if stiff else h * right)
-    change = sum(weight * k for weight, k in zip(scheme.m, stages, strict=True))
+    change: Any = sum(weight * k for weight, k in zip(scheme.m, stages, strict=True))
     return ca.Function("step", [x, h, p, ca.vec(u)], [x + change[:n], change[n:]], {"cse": True})
 
 

@@ -110,7 +110,7 @@ def lower(system: System) -> Lowered:
     symbols = [*(s.symbol for s in system.states), *map(sp.Symbol, names), TIME]
     symbols += [sp.Symbol(item.name) for item in system.inputs]
     live = _Translator(dict(zip(symbols, ca.vertsplit(ca.vertcat(x, p, u)), strict=True)))
-    sites = []
+    sites: list[Any] = []
     for definition in system.definitions:
         value = live(definition.expression)
         if definition.lever:

@@ -12,8 +12,8 @@ from tbcalib.models import System
 from tbcalib.solvers import engine
 from tbcalib.solvers.base import NO_EQUILIBRIUM, FailedSolve, address_of
 from tbcalib.solvers.compiler import CannotCompile
-from tbcalib.solvers.library import load_library, own_source
 from tbcalib.solvers.engine import Engine, Segment
+from tbcalib.solvers.library import load_library, own_source
 from tbcalib.solvers.task import Array
 
 _POINTER, _COUNT, _NUMBER = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
@@ -79,7 +79,11 @@ class NativeEngine(Engine):
     def advance_backward(
         self, segment: Segment, p: Array, powers: Array, state: Array, state_bar: Array, weights: Array
     ) -> tuple[Array, Array, Array]:
-        settings, first_bar, bar = self._settings(segment, state), state_bar.copy(), np.empty(len(p) + powers.size)
+        settings, first_bar, bar = (
+            self._settings(segment, state),
+            state_bar.copy(),
+            np.empty(len(p) + powers.size),
+        )
         tolerance = self.tolerance * engine.ADJOINT_LOOSENING
         flag = self._segment_backward(
             *_pointers(settings, p, powers),

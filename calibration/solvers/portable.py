@@ -62,7 +62,11 @@ class PortableEngine(Engine):
         # Time runs from 0 to 1, and states are shares of `size`, so that one set of tolerances fits all.
         clock, length, size = ca.SX.sym("clock"), ca.SX.sym("length"), ca.SX.sym("size")
         varying = ca.vertcat(low.u, *ca.vertsplit(low.p)[fixed:])
-        powers, share, p = ca.SX.sym("powers", 4, varying.numel()), ca.SX.sym("share", n), ca.SX.sym("p", low.p.numel())
+        powers, share, p = (
+            ca.SX.sym("powers", 4, varying.numel()),
+            ca.SX.sym("share", n),
+            ca.SX.sym("p", low.p.numel()),
+        )
         cubic = powers.T @ ca.vertcat(1, clock, clock**2, clock**3)
         rhs = ca.Function("rhs", [low.x, ca.vertcat(*ca.vertsplit(low.p)[:fixed], varying)], [low.rhs])
         change = rhs(share * size, ca.vertcat(*ca.vertsplit(p)[:fixed], cubic)) * (length / size)

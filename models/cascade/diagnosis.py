@@ -48,7 +48,10 @@ def add_care_seeking(c: Cascade, programme: Programme) -> None:
             sooner = m.parameter("art_care_seeking_ratio", symbol="k_a")
             first, again = sooner / delay, sooner * usual
         for sector, share in shares.items():
-            for name, source, rate in (("first_visit", "ill", first), ("repeat_visit", "between_visits", again)):
+            for name, source, rate in (
+                ("first_visit", "ill", first),
+                ("repeat_visit", "between_visits", again),
+            ):
                 speed = programme.treatment * share * rate
                 m.flow(name, source, "awaiting_diagnosis", rate=speed, where=where, to=c.having(sector=sector))
 
@@ -100,13 +103,23 @@ def add_diagnosis(c: Cascade, programme: Programme) -> None:
             history = state.get("history", "new")
             diagnosed = found.get(state.get("hiv"), found["other"])
             known = recognised[history] if state.get("strain") == "dr" else 0
-            shares = {"first_line": diagnosed * (1 - known) * started, "second_line": diagnosed * known * started_second}
+            shares = {
+                "first_line": diagnosed * (1 - known) * started,
+                "second_line": diagnosed * known * started_second,
+            }
             counts = ["treatment_start"] if sector == "public" else []
             if counts:
                 counts += [f"start_{history}"]
             for line, share in shares.items():
                 if share != 0:
                     where = dict(state.strata)
-                    m.flow("treatment_start", "awaiting_diagnosis", line, rate=visit * share, where=where, counts=counts)
+                    m.flow(
+                        "treatment_start",
+                        "awaiting_diagnosis",
+                        line,
+                        rate=visit * share,
+                        where=where,
+                        counts=counts,
+                    )
             missed = visit * (1 - sum(shares.values()))
             m.flow("missed_visit", "awaiting_diagnosis", "between_visits", rate=missed, where=dict(state.strata))

@@ -51,9 +51,7 @@ def other_death_rate(c: Cascade) -> ByState:
 def _hazard(c: Cascade) -> sp.Expr:
     m = c.m
     rise = m.input("hiv_rise", ramp("hiv_start", "hiv_peak"), description="Spread of HIV", symbol="h_1(t)")
-    later = m.input(
-        "hiv_course", ramp("hiv_peak", "hiv_recent"), description="Later course of HIV", symbol="h_2(t)"
-    )
+    later = m.input("hiv_course", ramp("hiv_peak", "hiv_recent"), description="Later course of HIV", symbol="h_2(t)")
     change = m.parameter("hiv_hazard_change", domain="real", symbol=r"\Delta_h") * later
     if c.options.series:
         change += c.drift("hiv_hazard", "h")
@@ -75,8 +73,12 @@ def add_hiv(c: Cascade) -> None:
             c.probability(curve.coefficients[0], "")
     in_care = rate * c.data_or("hiv_testing", tested, "TB patients tested for HIV", "p_{ht}(t)")
     in_care *= c.data_or("art_start", started, "HIV-positive TB patients who start ART", "p_{art}(t)")
-    outside = rate * scale_up * c.probability("hiv_test_community", "p_{hc}") * c.probability("art_start_community", "p_{ac}")
-    lever = m.lever("preventive_therapy", "Share of people starting ART who get preventive therapy", domain="probability")
+    outside = (
+        rate * scale_up * c.probability("hiv_test_community", "p_{hc}") * c.probability("art_start_community", "p_{ac}")
+    )
+    lever = m.lever(
+        "preventive_therapy", "Share of people starting ART who get preventive therapy", domain="probability"
+    )
     protected = m.define("ipt_share", c.probability("ipt_coverage", "p_{p0}"), lever=lever, symbol="p_p")
     lever = m.lever("art_dropout", "Rate at which people stop ART")
     dropout = m.define("art_loss", m.parameter("art_dropout_rate", symbol=r"\omega_0"), lever=lever, symbol=r"\omega")

@@ -57,16 +57,35 @@ def _add_hiv(c: Cascade) -> None:
     m.output("incidence_hiv", onsets, description="TB incidence, HIV-positive", highest=MOST_CASES)
     m.output("hiv_share", onsets, per=m.counted("onset"), description="HIV among incident TB cases")
     m.output("mortality_hiv", _deaths(c, positive), description="TB mortality, HIV-positive", highest=MOST_DEATHS)
-    m.output("mortality_hiv_negative", _deaths(c, {"hiv": "negative"}), description="TB mortality, HIV-negative", highest=MOST_DEATHS)
+    m.output(
+        "mortality_hiv_negative",
+        _deaths(c, {"hiv": "negative"}),
+        description="TB mortality, HIV-negative",
+        highest=MOST_DEATHS,
+    )
     on_art = m.counted("onset", {"hiv": "art"})
     m.output("art_coverage", on_art, per=onsets, description="ART among HIV-positive incident TB cases")
 
 
 def add_indicators(c: Cascade) -> None:
     m = c.m
-    m.output("incidence", m.counted("onset"), description="TB incidence", count="cases", plotted=True, highest=MOST_CASES)
+    m.output(
+        "incidence",
+        m.counted("onset"),
+        description="TB incidence",
+        count="cases",
+        plotted=True,
+        highest=MOST_CASES,
+    )
     m.output("mortality", _deaths(c), description="TB mortality", count="deaths", plotted=True, highest=MOST_DEATHS)
-    m.output("notifications", _notifications(c), description="TB notifications", count="notified", plotted=True, highest=MOST_CASES)
+    m.output(
+        "notifications",
+        _notifications(c),
+        description="TB notifications",
+        count="notified",
+        plotted=True,
+        highest=MOST_CASES,
+    )
     m.output("undetected", m.total(UNDETECTED), description="Undetected TB", plotted=True, highest=MOST_CASES)
     ineffective = m.total("first_line", {"strain": "dr"}) if c.options.resistance else 0
     m.output("prevalence", m.total(UNDETECTED) + ineffective, description="TB prevalence", highest=MOST_CASES)

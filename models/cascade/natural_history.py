@@ -107,4 +107,10 @@ def add_demography(c: Cascade) -> None:
     births = m.input("inflow", inflow, description="Births a year, in units of the starting population", symbol="B(t)")
     per_person = Piecewise([START, START], [0, "birth_rate"])
     births += c.data_or("births", per_person, "Births a person a year", "b(t)") * m.population()
-    m.flow("birth", None, "uninfected", rate=m.define("newborn", births, symbol=r"\Lambda"), to=c.having(hiv="negative"))
+    m.flow(
+        "birth",
+        None,
+        "uninfected",
+        rate=m.define("newborn", births, symbol=r"\Lambda"),
+        to=c.having(hiv="negative"),
+    )

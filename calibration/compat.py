@@ -1,0 +1,68 @@
+"""All that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
+    import arviz as az
+
+__all__ = ["az", "diagnostic_figure", "group", "inference_data", "pareto_k", "set_attribute"]
+
+ARVIZ_1 = not az.__version__.startswith("0.")
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The container that the installed ArviZ works with."""
+    return xr.DataTree.from_dict(dict(groups)) if ARVIZ_1 else az.InferenceData(**groups)
+
+
+def group(idata: Any, name: str) -> xr.Dataset:
+    dataset: xr.Dataset = idata[name].to_dataset() if ARVIZ_1 else idata[name]
+    return dataset
+
+
+def set_attribute(idata: Any, name: str, value: str) -> None:
+    """On the posterior group."""
+    idata["posterior"].attrs[name] = value
+
+
+def pareto_k(log_ratios: Any) -> float:
+    """The shape of the importance ratios' upper tail (Vehtari et al. 2024)."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if ARVIZ_1:
+            from arviz_stats.base import array_stats
+
+            # This version takes log likelihoods, and negates them itself.
+            return float(array_stats.psislw(-log_ratios)[1])
+        return float(az.psislw(log_ratios)[1])
+
+
+def diagnostic_figure(kind: str, idata: Any, names: Sequence[str], size: tuple[float, float]) -> Any:
+    """ArviZ's "rank", "energy" or "pair" plot, as a matplotlib figure."""
+    options: dict[str, Any] = {} if kind == "energy" else {"var_names": list(names)}
+    plot = getattr(az, f"plot_{kind}")
+    if ARVIZ_1:
+        if kind == "pair":
+            options["visuals"] = {"divergence": True, "scatter": {"alpha": 0.15, "size": 4}}
+        if kind == "rank":
+            options["col_wrap"] = 3
+        collection = plot(idata, backend="matplotlib", figure_kwargs={"figsize": size}, **options)
+        figure = collection.viz["figure"].item()
+        figure.set_layout_engine("constrained")
+        return figure
+    if kind == "pair":
+        options |= {"divergences": True, "scatter_kwargs": {"alpha": 0.15, "s": 4}}
+    axes = plot(idata, backend="matplotlib", figsize=size, show=False, **options)
+    figure = next(axis for axis in np.ravel(axes) if axis is not None).figure
+    for axis in figure.axes:
+        for text in (axis.title, axis.xaxis.label, axis.yaxis.label):
+            text.set_fontsize(10)
+        axis.tick_params(labelsize=8)
+    figure.tight_layout()
+    return figure

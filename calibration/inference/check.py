@@ -1,0 +1,72 @@
+"""The grid solver against CVODES, at draws from the posterior (after Timonen et al. 2023)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbcalib.compat import pareto_k
+from tbcalib.inference.density import Density
+from tbcalib.inference.shear import Shear
+from tbcalib.resources import in_parallel
+from tbcalib.solvers.task import Array
+
+VALUE_TOLERANCE = 0.01
+RATIO_TOLERANCE = 0.05
+"""The standard deviation of the log importance ratios. It bounds the error of any posterior mean, in posterior
+standard deviations, and 0.05 is the Monte Carlo error of 400 effective draws."""
+GRADIENT_TOLERANCE = 0.05
+PARETO_LIMIT = 0.7
+NEGLIGIBLE_RATIO = 0.25
+"""Pareto k ignores scale, so no step size would lower it for errors that are tiny but skewed. It counts only
+when some log ratio is this far above the mean."""
+GRADIENTS = 4
+
+
+@dataclass(frozen=True)
+class SolverCheck:
+    """Errors are relative. That of the values is the 99th percentile, over draws, of the worst target's."""
+
+    draws: int
+    failed_solves: int
+    value_error: float
+    gradient_error: float
+    log_ratio_sd: float
+    log_ratio_max: float
+    pareto_k: float | None
+
+    def objections(self, margin: float = 1.0) -> list[str]:
+        found = [f"a solver failed at {self.failed_solves} of {self.draws} draws"] if self.failed_solves else []
+        limits = {
+            "its values are off by": (self.value_error, VALUE_TOLERANCE),
+            "its gradients are off by": (self.gradient_error, GRADIENT_TOLERANCE),
+            "the log importance ratios have a spread of": (self.log_ratio_sd, RATIO_TOLERANCE),
+        }
+        found += [f"{what} {x:.3g} (limit {limit:g})" for what, (x, limit) in limits.items() if not x <= margin * limit]
+        if self.log_ratio_max > NEGLIGIBLE_RATIO and self.pareto_k is not None and not self.pareto_k <= PARETO_LIMIT:
+            found.append(f"Pareto k is {self.pareto_k:.2f} (limit {PARETO_LIMIT})")
+        return found
+
+
+def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: int) -> tuple[SolverCheck, Array]:
+    """The check at the points `z`, and CVODES's values there."""
+    exact, rough = (np.array(list(in_parallel(density.values, list(z), cores))) for density in (reference, fast))
+    solved = np.isfinite(exact + rough).all(axis=1)
+    if solved.sum() < 2:
+        return SolverCheck(len(z), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None), exact
+    ratios = fast.likelihood.log_density(exact[solved]) - fast.likelihood.log_density(rough[solved])
+
+    def gradient_error(point: Array) -> float:
+        true, ours = (shear.pull_back(point, density.log_and_gradient(point)[1])[1] for density in (reference, fast))
+        # In the sampler's coordinates a typical gradient has the length sqrt(dimension).
+        return float(np.linalg.norm(ours - true) / max(np.linalg.norm(true), np.sqrt(len(point))))
+
+    check = SolverCheck(
+        draws=len(z),
+        failed_solves=int((~solved).sum()),
+        value_error=float(np.quantile(np.abs(rough / exact - 1)[solved].max(axis=1), 0.99)),
+        gradient_error=float(np.median(list(in_parallel(gradient_error, list(z[solved][:GRADIENTS]), cores)))),
+        log_ratio_sd=float(ratios.std()),
+        log_ratio_max=float(ratios.max() - ratios.mean()),
+        pareto_k=pareto_k(ratios) if len(ratios) >= 50 else None,
+    )
+    return check, exact

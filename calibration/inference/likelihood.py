@@ -1,0 +1,76 @@
+"""The targets' log-normal likelihood, with errors correlated along each indicator's series."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from tbcalib.data.targets import Target
+from tbcalib.solvers.task import Array
+
+SHARED = 0.8
+"""The share of a series' error variance that is common to all its years. Assumed."""
+PERSISTENCE = 0.8
+"""The correlation from one year to the next of the rest. Assumed."""
+DISCREPANCY = 0.02
+"""The standard deviation of what a smooth model cannot follow in one year of a series. Assumed."""
+
+_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
+    """The covariance of the targets' logarithms. An upper limit is independent of everything else."""
+    sigma, year = np.array([(target.sigma, target.year) for target in targets]).T
+    series = np.array([target.label if target.is_limit else target.indicator for target in targets])
+    together = series[:, None] == series
+    correlation = together * (shared + (1 - shared) * PERSISTENCE ** np.abs(year[:, None] - year))
+    matrix: Array = correlation * np.outer(sigma, sigma) + np.diag((together.sum(axis=1) > 1) * DISCREPANCY**2)
+    return matrix
+
+
+class Likelihood:
+    """Each method takes the model's values, with the targets along the last axis.
+
+    A target of zero is an upper limit: its likelihood is the probability that the figure falls below it.
+    """
+
+    def __init__(self, targets: Sequence[Target], shared: float = SHARED) -> None:
+        self.labels = [target.label for target in targets]
+        self.is_limit = np.array([target.is_limit for target in targets])
+        self.observed = np.array([target.value or target.upper for target in targets])
+        self.factor: Array = np.linalg.cholesky(covariance(targets, shared))
+        self.whitener: Array = linalg.solve_triangular(self.factor, np.eye(len(targets)), lower=True)
+        self.scale = float(np.log(np.diag(self.factor))[~self.is_limit].sum() + (~self.is_limit).sum() * _LOG_ROOT_2PI)
+
+    def _whitened(self, values: Array) -> Array:
+        whitened: Array = np.log(self.observed / values) @ self.whitener.T
+        return whitened
+
+    def residuals(self, values: Array) -> tuple[Array, Array]:
+        """Terms whose squares add up to minus twice the log likelihood, but for a constant; and their Jacobian."""
+        r = self._whitened(values)
+        slope = np.ones(len(r))
+        if self.is_limit.any():
+            gap = r[self.is_limit]
+            tail = special.log_ndtr(gap)
+            r[self.is_limit] = root = np.sqrt(-2 * tail + 1e-300)
+            slope[self.is_limit] = -np.exp(-0.5 * gap**2 - _LOG_ROOT_2PI - tail) / root
+        return r, -slope[:, None] * self.whitener / values
+
+    def log_density(self, values: Array) -> Any:
+        r = self._whitened(values)
+        terms = np.where(self.is_limit, special.log_ndtr(r), -0.5 * r**2 - np.log(self.observed))
+        return terms.sum(axis=-1) - self.scale
+
+    def pointwise(self, values: Array) -> Array:
+        """Each target's log density given all the others, as leave-one-out needs (Buerkner et al. 2021)."""
+        r = self._whitened(values)
+        precision = (self.whitener**2).sum(axis=0)
+        given_rest = -0.5 * (r @ self.whitener) ** 2 / precision + 0.5 * np.log(precision) - _LOG_ROOT_2PI
+        return np.asarray(np.where(self.is_limit, special.log_ndtr(r), given_rest - np.log(self.observed)))
+
+    def draw(self, values: Array, rng: np.random.Generator) -> Array:
+        """Figures that could have been published, were `values` the truth."""
+        drawn: Array = values * np.exp(rng.standard_normal(values.shape) @ self.factor.T)
+        return drawn

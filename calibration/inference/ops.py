@@ -1,0 +1,162 @@
+"""PyTensor operations around C entry points. Under numba they run without Python's lock.
+
+What they call enters the graph as a value, its handle. Compiled code therefore holds no equations and no
+addresses: one cached copy serves every model, and cannot go stale when a model is edited.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from llvmlite import ir
+from pytensor.gradient import disconnected_type
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch import basic
+
+from tbcalib.inference.sheared import ENTRY
+from tbcalib.solvers.base import BACKWARD, FORWARD, Solver
+
+
+def handle_of(solver: Solver) -> Any:
+    """The solver's entry points, context and sizes. Valid for as long as the solver lives."""
+    return np.array([*solver.addresses, len(solver.task.readings), solver.tape_size], dtype=np.int64)
+
+
+class Handle(Op):  # type: ignore[misc]
+    """A solver's handle, made anew in each process, so that a model that holds one can be pickled."""
+
+    __props__ = ("solver",)
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+
+    def make_node(self) -> Any:
+        return Apply(self, [], [pt.lvector()])
+
+    def do_constant_folding(self, fgraph: Any, node: Any) -> bool:
+        return False
+
+    def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        outputs[0][0] = handle_of(self.solver)
+
+
+class Solve(Op):  # type: ignore[misc]
+    """(handle, parameters) to readings. The second output is the tape, which saves the gradient a solve."""
+
+    __props__ = ()
+
+    def make_node(self, handle: Any, theta: Any) -> Any:
+        return Apply(self, [handle, pt.as_tensor(theta).astype("float64")], [pt.dvector(), pt.dvector()])
+
+    def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        (forward, _, context, size, tape_size), theta = inputs[0].tolist(), np.ascontiguousarray(inputs[1])
+        values, tape = np.empty(size), np.empty(tape_size)
+        FORWARD(forward)(context, theta.ctypes.data, values.ctypes.data, tape.ctypes.data)
+        outputs[0][0], outputs[1][0] = values, tape
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[False, False], [True, False]]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        return [disconnected_type(), SolveGradient()(*inputs, outputs[1], cotangents[0])]
+
+    if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.
+        L_op = pullback
+
+
+class SolveGradient(Op):  # type: ignore[misc]
+    __props__ = ()
+
+    def make_node(self, handle: Any, theta: Any, tape: Any, weights: Any) -> Any:
+        return Apply(self, [handle, theta, tape, pt.as_tensor(weights).astype("float64")], [theta.type()])
+
+    def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        _, backward, context = inputs[0].tolist()[:3]
+        arrays = [*map(np.ascontiguousarray, inputs[1:]), np.empty(len(inputs[1]))]
+        BACKWARD(backward)(context, *(array.ctypes.data for array in arrays))
+        outputs[0][0] = arrays[-1]
+
+
+class LogDensity(Op):  # type: ignore[misc]
+    """(handle of a `ShearedDensity`, point) to the log density and its gradient, which come from one pass."""
+
+    __props__ = ()
+
+    def make_node(self, handle: Any, point: Any) -> Any:
+        return Apply(self, [handle, point], [pt.dscalar(), point.type()])
+
+    def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        (entry, context), point = inputs[0].tolist(), np.ascontiguousarray(inputs[1])
+        result = np.empty(1 + len(point))
+        ENTRY(entry)(context, point.ctypes.data, result.ctypes.data)
+        outputs[0][0], outputs[1][0] = np.array(result[0]), result[1:]
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[False, False], [True, False]]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        return [disconnected_type(), cotangents[0] * outputs[1]]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
+
+
+def _call(typing_context: Any, function: Any, first: Any, arrays: Any) -> Any:
+    """Call the C function at an address with an integer and the data of some contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = ir.IntType(8).as_pointer()
+        passed = [builder.inttoptr(arguments[1], pointer)]
+        for k, kind in enumerate(arrays):
+            array = context.make_array(kind)(context, builder, builder.extract_value(arguments[2], k))
+            passed.append(builder.bitcast(array.data, pointer))
+        prototype = ir.FunctionType(ir.VoidType(), [pointer] * len(passed))
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), passed)
+
+    return numba.void(function, first, arrays), generate
+
+
+call = numba.extending.intrinsic(_call)
+
+_CACHE_VERSION = 1
+"""Raise it when a function below changes: PyTensor's cache does not look at their code."""
+
+
+def _compiled_handle(op: Handle, **_: Any) -> Any:
+    numbers = tuple(handle_of(op.solver).tolist())
+    return basic.numba_njit(lambda: np.array(numbers))
+
+
+def _compiled_solve(op: Solve, **_: Any) -> Any:
+    def solve(handle: Any, theta: Any) -> Any:
+        values, tape = np.empty(handle[3]), np.empty(handle[4])
+        call(handle[0], handle[2], (np.ascontiguousarray(theta), values, tape))
+        return values, tape
+
+    return basic.numba_njit(solve), _CACHE_VERSION
+
+
+def _compiled_gradient(op: SolveGradient, **_: Any) -> Any:
+    def solve_gradient(handle: Any, theta: Any, tape: Any, weights: Any) -> Any:
+        gradient = np.empty(len(theta))
+        call(handle[1], handle[2], (np.ascontiguousarray(theta), tape, np.ascontiguousarray(weights), gradient))
+        return gradient
+
+    return basic.numba_njit(solve_gradient), _CACHE_VERSION
+
+
+def _compiled_density(op: LogDensity, **_: Any) -> Any:
+    def log_density(handle: Any, point: Any) -> Any:
+        result = np.empty(1 + len(point))
+        call(handle[0], handle[1], (np.ascontiguousarray(point), result))
+        return np.asarray(result[0]), result[1:]
+
+    return basic.numba_njit(log_density), _CACHE_VERSION
+
+
+basic.register_funcify_default_op_cache_key(LogDensity)(_compiled_density)
+basic.numba_funcify.register(Handle, _compiled_handle)  # With no cache key: it holds this process's addresses.
+basic.register_funcify_default_op_cache_key(Solve)(_compiled_solve)
+basic.register_funcify_default_op_cache_key(SolveGradient)(_compiled_gradient)

@@ -1,0 +1,99 @@
+"""Draws as ArviZ's groups, and back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from tbcalib.compat import group, inference_data
+from tbcalib.inference.density import Density
+from tbcalib.inference.standard import standard_map
+from tbcalib.problem import Problem
+from tbcalib.resources import in_parallel
+from tbcalib.solvers.task import Array
+
+PRIOR_DRAWS = 1000
+_SAMPLE = ("chain", "draw")
+
+
+def thinned(total: int, wanted: int) -> NDArray[np.int64]:
+    """Evenly spaced places among the pooled draws."""
+    wanted = min(wanted, total)
+    return np.arange(wanted) * total // wanted
+
+
+def _dataset(variables: dict[str, Any], coords: dict[str, Any] | None = None) -> xr.Dataset:
+    dataset = xr.Dataset(variables, coords)
+    return dataset.assign_coords({name: np.arange(dataset.sizes[name]) for name in _SAMPLE if name in dataset.sizes})
+
+
+def _parameters(problem: Problem, density: Density, z: Array, rng: np.random.Generator) -> xr.Dataset:
+    """Each parameter under its own name. Coefficients that no target depends on are drawn from their prior."""
+    names = problem.uncertain
+    full = rng.standard_normal((*z.shape[:2], len(names)))
+    full[..., [names.index(name) for name in density.solver.task.free]] = z
+    theta = standard_map(problem, names).natural(full)
+    variables: dict[str, Any] = {}
+    coords = {}
+    for parameter in dict.fromkeys(problem.parameter_of[name] for name in names):
+        if parameter.elements:
+            columns = [names.index(element) for element in parameter.elements]
+            variables[parameter.name] = (*_SAMPLE, parameter.dimension), theta[..., columns]
+            coords[parameter.dimension] = parameter.labels
+        else:
+            variables[parameter.name] = _SAMPLE, theta[..., names.index(parameter.name)]
+    return _dataset(variables, coords)
+
+
+def assemble(
+    problem: Problem,
+    density: Density,
+    chains: Any,
+    reasons: Sequence[str],
+    rng: np.random.Generator,
+    cores: int,
+) -> Any:
+    likelihood = density.likelihood
+
+    def by_target(name: str, values: Array) -> xr.Dataset:
+        return _dataset({name: ((*_SAMPLE, "target")[-values.ndim :], values)}, {"target": likelihood.labels})
+
+    def solve(theta: Array) -> Array:
+        return np.array([density.solver.values(row) for row in theta])
+
+    def fitted(z: Array) -> Array:
+        batches = np.array_split(density.standard.natural(z.reshape(-1, density.size)), 20)
+        return np.concatenate(list(in_parallel(solve, batches, cores))).reshape(*z.shape[:2], -1)
+
+    prior_z = rng.standard_normal((1, PRIOR_DRAWS, density.size))
+    after, before = fitted(chains.z), fitted(prior_z)
+    groups = {
+        "posterior": _parameters(problem, density, chains.z, rng).merge(by_target("fitted", after)),
+        "sample_stats": _dataset({name: (_SAMPLE, values) for name, values in chains.statistics.items()}),
+        "posterior_predictive": by_target("targets", likelihood.draw(after, rng)),
+        "log_likelihood": by_target("targets", likelihood.pointwise(after)),
+        "prior": _parameters(problem, density, prior_z, rng).merge(by_target("fitted", before)),
+        "prior_predictive": by_target("targets", likelihood.draw(before, rng)),
+        "observed_data": by_target("targets", likelihood.observed),
+    }
+    groups["posterior"].attrs = {"inference_library": "nutpie", "converged": int(not reasons)}
+    if reasons:
+        groups["posterior"].attrs["warning"] = f"This fit failed its checks: {'; '.join(reasons)}."
+    return inference_data(groups)
+
+
+def coefficient_draws(problem: Problem, idata: Any, wanted: int) -> Array:
+    """All of the system's coefficients, a row for each thinned draw."""
+    posterior = group(idata, "posterior")
+    total = posterior.sizes["chain"] * posterior.sizes["draw"]
+    columns = []
+    for name in problem.system.coefficients:
+        parameter = problem.parameter_of[name]
+        if name in problem.fixed:
+            columns.append(np.full(total, problem.fixed[name]))
+        else:
+            values = posterior[parameter.name].transpose(*_SAMPLE, ...).values.reshape(total, -1)
+            columns.append(values[:, parameter.elements.index(name) if parameter.elements else 0])
+    return np.column_stack(columns)[thinned(total, wanted)]

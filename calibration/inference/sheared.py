@@ -1,0 +1,62 @@
+"""The log posterior in the sampler's coordinates, behind one C entry point."""
+
+import ctypes
+from dataclasses import astuple
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from tbcalib.inference import standard
+from tbcalib.inference.density import Density
+from tbcalib.inference.shear import Shear
+from tbcalib.solvers.base import address_of, view
+from tbcalib.solvers.compiler import CannotCompile, Source, cached_library
+from tbcalib.solvers.task import Array
+
+ENTRY = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
+"""(context, point, result): the result is the log density followed by its gradient."""
+
+
+class ShearedDensity:
+    """Compiled where there is a C compiler, and in NumPy elsewhere. `handle` is valid while this object lives."""
+
+    def __init__(self, density: Density, shear: Shear) -> None:
+        self.density, self.shear = density, shear
+        solver, likelihood = density.solver, density.likelihood
+        self._arrays: list[Any] = []
+        bends = [[len(b.origin), len(b.left), len(b.weights), *self._addresses(*astuple(b))] for b in shear.bends]
+        self._arrays.append(np.array(bends, dtype=np.int64))
+        words = [density.size, len(bends), len(likelihood.observed), solver.tape_size, standard.CELLS]
+        words += [*solver.addresses, self._arrays[-1].ctypes.data]
+        words += self._addresses(shear.centre, shear.scale, shear.skew, *astuple(density.standard))
+        words += self._addresses(likelihood.observed, likelihood.whitener, likelihood.is_limit)
+        constant = -likelihood.scale - np.log(likelihood.observed[~likelihood.is_limit]).sum()
+        self._context = np.append(np.array(words, dtype=np.int64), np.array([standard.REACH, constant]).view(np.int64))
+        source = files("tbcalib.inference").joinpath("sheared.c").read_text(encoding="utf-8")
+        self._entry: Any
+        try:
+            self._entry = ENTRY(("tb_sheared", cached_library(source, lambda: {"sheared.c": Source(source)})))
+        except CannotCompile:
+            self._entry = ENTRY(self._callback)
+        self.handle = np.array([address_of(self._entry), self._context.ctypes.data], dtype=np.int64)
+
+    def _addresses(self, *arrays: Any) -> list[int]:
+        kept = [np.ascontiguousarray(array, dtype=float) for array in arrays]
+        self._arrays += kept
+        return [array.ctypes.data for array in kept]
+
+    def in_numpy(self, e: Array) -> tuple[float, Array]:
+        z = self.shear.to_standard(e)
+        value, gradient = self.density.log_and_gradient(z)
+        return value + float(self.shear.log_jacobian(e)), self.shear.pull_back(z, gradient)[1]
+
+    def _callback(self, _: int, point: int, result: int) -> None:
+        out = view(result, 1 + self.density.size)
+        out[:] = -np.inf  # What the caller sees if an exception is raised: none can cross into C.
+        out[0], out[1:] = self.in_numpy(view(point, self.density.size))
+
+    def __call__(self, e: Array) -> tuple[float, Array]:
+        point, result = np.ascontiguousarray(e, dtype=float).reshape(self.density.size), np.empty(1 + len(e))
+        self._entry(self._context.ctypes.data, point.ctypes.data, result.ctypes.data)
+        return float(result[0]), result[1:]

@@ -1,0 +1,133 @@
+"""A calibration problem: a place, a model, a prior for each parameter, and targets."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from tbcalib.data.places import Place
+from tbcalib.data.targets import Target
+from tbcalib.errors import InputError
+from tbcalib.models import System
+from tbcalib.models.system import RANGES, Parameter
+from tbcalib.priors import Prior
+from tbcalib.solvers.task import NUDGE, Reading, Task, input_map
+
+LAST_YEAR = 2100
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, list(known), n=1)
+    return f' Did you mean "{close[0]}"?' if close else ""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`source` says which data are used, `notes` what was chosen and why; `inputs` has each file's SHA-256."""
+
+    place: Place
+    system: System
+    priors: Mapping[str, Prior]
+    targets: tuple[Target, ...]
+    source: str = ""
+    notes: tuple[str, ...] = ()
+    inputs: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        missing = [parameter.name for parameter in self.system.parameters if parameter.name not in self.priors]
+        if missing:
+            raise InputError(f"The model has no prior for {', '.join(missing)}. Give each one with --priors.")
+        for parameter in self.system.parameters:
+            _check_prior(parameter, self.priors[parameter.name], self.system)
+        object.__setattr__(self, "priors", {p.name: self.priors[p.name] for p in self.system.parameters})
+        object.__setattr__(self, "system", self.system.at_times(self.fixed))
+        if not self.targets:
+            raise InputError(f"There is nothing to fit for {self.place.name}. Give targets, or a later --until.")
+        for target in self.targets:
+            _check_target(target, self.system)
+
+    @cached_property
+    def parameter_of(self) -> dict[str, Parameter]:
+        """The parameter to which each of the system's coefficients belongs."""
+        return {name: p for p in self.system.parameters for name in p.elements or (p.name,)}
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        priors = {name: self.priors[parameter.name] for name, parameter in self.parameter_of.items()}
+        return {name: prior.arguments["value"] for name, prior in priors.items() if prior.is_fixed}
+
+    @cached_property
+    def uncertain(self) -> tuple[str, ...]:
+        """The coefficients that have a distribution."""
+        return tuple(name for name in self.system.coefficients if name not in self.fixed)
+
+    @cached_property
+    def task(self) -> Task:
+        """The targets as readings. Trend coefficients that act only after the last one are left out of it:
+        their posterior is their prior."""
+        system = self.system
+        readings = tuple(Reading(target.indicator, target.year, target.year + 1) for target in self.targets)
+        end = max(reading.end for reading in readings)
+        times = np.array([system.start, *(t for t in system.breaks if t < end), end]) - NUDGE
+        acts = dict(zip(system.coefficients, np.abs(input_map(system, times)[1]).sum(axis=(0, 1)) > 0, strict=True))
+        free = tuple(name for name in self.uncertain if name in system.scalars or acts[name])
+        return Task(system, free, dict.fromkeys(self.uncertain, 0.0) | self.fixed, readings)
+
+
+def override_priors(system: System, priors: Mapping[str, Prior], overrides: Mapping[str, Prior]) -> dict[str, Prior]:
+    """The user's priors in place of the model's own, whose description and unit they keep."""
+    names = [parameter.name for parameter in system.parameters]
+    merged = dict(priors)
+    for name, prior in overrides.items():
+        if name not in names:
+            hint = suggestion(name, names) or f" Its parameters are {', '.join(sorted(names))}."
+            raise InputError(f"{prior.origin}: the model being fitted has no such parameter.{hint}")
+        if name in priors:
+            usual = priors[name]
+            if prior.unit and usual.unit and prior.unit.casefold() != usual.unit.casefold():
+                raise InputError(
+                    f'{prior.origin}: the unit is "{prior.unit}", but the model works in "{usual.unit}". '
+                    "Convert the numbers if need be, and write that unit or none."
+                )
+            prior = replace(prior, description=prior.description or usual.description, unit=usual.unit)
+        merged[name] = replace(prior, source=prior.source or "Given by the user")
+    return merged
+
+
+def _check_prior(parameter: Parameter, prior: Prior, system: System) -> None:
+    place = prior.origin or parameter.name
+    if parameter.name in system.timing and not prior.is_fixed:
+        raise InputError(f"{place}: this is a date at which the solvers restart, so it cannot be sampled. Use `fixed`.")
+    lowest, highest = RANGES[parameter.domain]
+    low, high = prior.support
+    if prior.family == "normal":
+        low = high = prior.arguments["mean"]
+    if low < lowest or high > highest:
+        allowed = "between 0 and 1" if parameter.domain == "probability" else "0 or more"
+        raise InputError(
+            f"{place}: the prior ({prior}) allows values that {parameter.name} cannot take. "
+            f"It must be {allowed}: use `uniform` or `fixed` within that range."
+        )
+
+
+def _check_target(target: Target, system: System) -> None:
+    place, names = target.origin or target.label, [output.name for output in system.outputs]
+    if target.indicator not in names:
+        raise InputError(
+            f'{place}: the model has no indicator "{target.indicator}".{suggestion(target.indicator, names)} '
+            f"It has {', '.join(names)}."
+        )
+    if not system.start <= target.year <= LAST_YEAR:
+        raise InputError(
+            f"{place}: {target.year} is outside the model's years, {system.start:g} to {LAST_YEAR}. Remove the row."
+        )
+    what = f"{place}: {target.indicator} in {target.year} is {target.value:,.10g}"
+    if system.output(target.indicator).unit == "share":
+        if target.value > 1 or target.upper > 1 + 0.2 * target.value:
+            raise InputError(
+                f"{what} (up to {target.upper:g}), but it is a share. Write 29% as 0.29, or with its sign."
+            )
+    elif target.value > system.output(target.indicator).highest:
+        raise InputError(f"{what}, which looks like a count. Give a rate per 100,000: count / population x 100,000.")

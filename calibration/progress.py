@@ -1,0 +1,41 @@
+"""How long work reports its progress. The base class reports nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class Progress:
+    def say(self, message: str) -> None:
+        """A line that stays."""
+
+    @contextmanager
+    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        """A piece of work. The function that it gives takes the number of steps done so far."""
+        yield lambda done: None
+
+
+class ConsoleProgress(Progress):
+    """Messages and bars on standard error."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    def say(self, message: str) -> None:
+        self._console.print(message)
+
+    @contextmanager
+    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        from rich import progress
+
+        if not self._console.is_terminal:
+            self.say(f"{description}...")
+            yield lambda done: None
+            return
+        text = progress.TextColumn("{task.description}", markup=False)
+        columns = (text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+        with progress.Progress(*columns, console=self._console, refresh_per_second=4, redirect_stdout=False) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda done: bar.update(task, completed=done)
+            bar.update(task, total=1, completed=1)
