@@ -1,1 +1,51 @@
-"""Bayesian calibration of tuberculosis models."""
+"""Bayesian calibration of tuberculosis models.
+
+    fit = tbcalib.fit("India")
+    fit.project("moderate", "severe").impact
+    fit.save("runs/india")
+
+Names are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tbcalib.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from tbcalib.api import fit, load, run, targets
+    from tbcalib.fitted import Fit
+    from tbcalib.scenarios.projection import Projection
+    from tbcalib.scenarios.scenario import Effect, Scenario
+
+__all__ = [
+    "Effect",
+    "Fit",
+    "InputError",
+    "Projection",
+    "Scenario",
+    "SolverError",
+    "fit",
+    "load",
+    "run",
+    "targets",
+]
+
+_HOMES = {
+    **dict.fromkeys(("fit", "load", "run", "targets"), "api"),
+    **dict.fromkeys(("Effect", "Scenario"), "scenarios.scenario"),
+    "Fit": "fitted",
+    "Projection": "scenarios.projection",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tbcalib")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tbcalib' has no attribute '{name}'")
+    return getattr(import_module(f"tbcalib.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m tbcalib`."""
+
+from tbcalib.cli.main import main
+
+main()

@@ -1,0 +1,119 @@
+"""The verbs of the Python interface. The command line calls these."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tbcalib.errors import InputError, as_input_error
+from tbcalib.problem import Problem
+from tbcalib.progress import ConsoleProgress, Progress
+from tbcalib.resources import choose_cores
+from tbcalib.runs.folder import check_destination
+from tbcalib.settings import Settings
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tbcalib.fitted import Fit
+
+PathLike = str | Path
+
+
+def _progress(progress: bool | Progress) -> Progress:
+    return progress if isinstance(progress, Progress) else ConsoleProgress() if progress else Progress()
+
+
+def _prepare(country: str, options: dict[str, Any], progress: Progress) -> Problem:
+    with as_input_error():
+        problem = prepare(Request.of(country, options))
+    for line in (f"{problem.place.name}: {problem.source}.", *problem.notes):
+        progress.say(line)
+    return problem
+
+
+def _split(options: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
+    sampling = {name: options.pop(name) for name in Settings.__dataclass_fields__ if name in options}
+    return Settings(**sampling), options
+
+
+def targets(country: str, *, progress: bool | Progress = False, **options: Any) -> "pd.DataFrame":
+    """What `fit` would fit, with the columns of a targets file. It takes `fit`'s options for data."""
+    from tbcalib.inference.misfit import targets_table
+
+    return targets_table(_prepare(country, options, _progress(progress)).targets)
+
+
+def fit(country: str, *, cores: int | None = None, progress: bool | Progress = True, **options: Any) -> "Fit":
+    """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
+
+    What to fit: `data`, `targets`, `priors`, `until`. How: `solver`, `seed`, `chains`, `draws`, `tune`,
+    `rounds`, `projection_draws`. Each is the command line's option of that name.
+    """
+    settings, options = _split(options)
+    reporter, cores = _progress(progress), choose_cores(cores)
+    return _sample(_prepare(country, options, reporter), settings, cores, reporter)
+
+
+def _sample(problem: Problem, settings: Settings, cores: int, progress: Progress) -> "Fit":
+    from tbcalib.fitted import Fit
+    from tbcalib.report.summary import verdict_lines
+
+    result = Fit.sample(problem, settings, cores, progress)
+    for line in verdict_lines(result.diagnostics):
+        progress.say(line)
+    return result
+
+
+def default_folder(problem: Problem) -> Path:
+    name = problem.place.iso3 or "".join(c if c.isalnum() else "_" for c in problem.place.name)
+    return Path("runs") / name
+
+
+def run(
+    country: str,
+    out: PathLike | None = None,
+    *,
+    scenarios: Sequence[Any] | None = None,
+    horizon: int | None = None,
+    report: bool = True,
+    force: bool = False,
+    cores: int | None = None,
+    progress: bool | Progress = True,
+    **options: Any,
+) -> "Fit":
+    """`fit`, project `scenarios` (by default the standard ones) and save it all to `out` (by default runs/ISO3).
+
+    All input is checked before the sampling begins.
+    """
+    settings, options = _split(options)
+    reporter, cores = _progress(progress), choose_cores(cores)
+    problem = _prepare(country, options, reporter)
+    folder = default_folder(problem) if out is None else Path(out)
+    check_destination(folder, force=force)
+
+    from tbcalib.scenarios.projection import HORIZON, check_scenarios
+    from tbcalib.scenarios.reader import read_scenarios, standard_scenarios
+
+    chosen = standard_scenarios(problem.system) if scenarios is None else read_scenarios([scenarios])
+    check_scenarios(problem, chosen, HORIZON if horizon is None else horizon)
+    result = _sample(problem, settings, cores, reporter)
+    try:
+        result.project(chosen, horizon=horizon)
+    except InputError as error:
+        # Some faults of a scenario show only on the posterior, which is too dear to throw away.
+        result.save(folder, force=force, report=report)
+        raise InputError(f"{error} The fit itself is saved in {folder}: go on with `tbcalib project`.") from None
+    result.save(folder, force=force, report=report)
+    reporter.say(f"Wrote {folder / 'report.html' if report else folder}")
+    return result
+
+
+def load(path: PathLike, *, cores: int | None = None, progress: bool | Progress = True) -> "Fit":
+    """A saved run. It needs none of the files that it was fitted to, and no code in the folder is run."""
+    from tbcalib.fitted import Fit
+    from tbcalib.runs.storage import from_files
+
+    with as_input_error():
+        return Fit(from_files(Path(path)), cores, _progress(progress))

@@ -1,0 +1,124 @@
+"""The commands. Each imports what it needs when it runs, so that --help is instant."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+import tbcalib
+from tbcalib.cli import options as o
+
+FAILED_CHECKS = 3
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, 2 bad input, 3 done but the fit failed its checks.",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tbcalib {tbcalib.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Bayesian calibration of tuberculosis models. Try: tbcalib run India"""
+
+
+def _finish(result: Any) -> None:
+    from tbcalib.report.summary import impact_lines, verdict_lines
+
+    lines = impact_lines(result.impact) + ([] if result.converged else verdict_lines(result.diagnostics)[:1])
+    for line in lines:
+        print(line, file=sys.stderr)
+    raise typer.Exit(0 if result.converged else FAILED_CHECKS)
+
+
+@app.command()
+def run(
+    country: o.Country,
+    data: o.Data = None,
+    targets: o.Targets = None,
+    priors: o.Priors = None,
+    until: o.Until = None,
+    solver: o.Solver = None,
+    seed: o.Seed = None,
+    chains: o.Chains = None,
+    draws: o.Draws = None,
+    tune: o.Tune = None,
+    rounds: o.Rounds = None,
+    projection_draws: o.ProjectionDraws = None,
+    cores: o.Cores = None,
+    scenarios: o.Scenarios = None,
+    horizon: o.Horizon = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Fit a country, project the scenarios and write the report."""
+    _finish(tbcalib.run(**o.given(locals())))
+
+
+@app.command()
+def fit(
+    country: o.Country,
+    data: o.Data = None,
+    targets: o.Targets = None,
+    priors: o.Priors = None,
+    until: o.Until = None,
+    solver: o.Solver = None,
+    seed: o.Seed = None,
+    chains: o.Chains = None,
+    draws: o.Draws = None,
+    tune: o.Tune = None,
+    rounds: o.Rounds = None,
+    projection_draws: o.ProjectionDraws = None,
+    cores: o.Cores = None,
+    horizon: o.Horizon = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Fit a country and save the posterior with its baseline, without scenarios or a report."""
+    _finish(tbcalib.run(**o.given(locals()), scenarios=[], report=False))
+
+
+@app.command()
+def project(
+    folder: o.Folder,
+    scenarios: o.Scenarios = None,
+    horizon: o.Horizon = None,
+    cores: o.Cores = None,
+    force: o.Force = False,
+) -> None:
+    """Add scenarios to a saved run. Its earlier scenarios stay, and its report is brought up to date."""
+    result = tbcalib.load(folder, cores=cores)
+    result.project(*scenarios or [], horizon=horizon)
+    result.save(folder, force=force, report=(folder / "report.html").exists())
+    print(f"Wrote {folder / 'impact.csv'}", file=sys.stderr)
+    _finish(result)
+
+
+@app.command()
+def report(folder: o.Folder) -> None:
+    """Write the report of a saved run."""
+    result = tbcalib.load(folder)
+    print(f"Wrote {result.report(folder / 'report.html')}", file=sys.stderr)
+    _finish(result)
+
+
+@app.command()
+def targets(
+    country: o.Country,
+    data: o.Data = None,
+    targets: o.Targets = None,
+    until: o.Until = None,
+) -> None:
+    """Print what would be fitted, as CSV that --targets can read."""
+    table = tbcalib.targets(**o.given(locals()), progress=True)
+    print(table.to_csv(index=False, float_format="%.15g", lineterminator="\n"), end="", flush=True)

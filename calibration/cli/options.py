@@ -1,0 +1,56 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(help: str, panel: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+_WHAT, _HOW, _OUT = "What to fit", "How to sample", "Output"
+
+Country = Annotated[str, typer.Argument(help="A country's name or ISO code.", metavar="COUNTRY", show_default=False)]
+Folder = Annotated[Path, typer.Argument(help="The folder of a saved run.", metavar="DIR", show_default=False)]
+
+Data = Annotated[list[str] | None, _option("The data to fit.", _WHAT, "PATH|bundled")]
+Targets = Annotated[
+    Path | None,
+    _option(
+        "Your own targets, with the columns indicator, year, value, lower, upper. Each indicator in the file "
+        "replaces that indicator's other targets.",
+        _WHAT,
+        "FILE",
+    ),
+]
+Priors = Annotated[Path | None, _option("A TOML file that overrides some priors.", _WHAT, "FILE")]
+Until = Annotated[str | None, _option("The last year to fit.", _WHAT, "YEAR")]
+
+Solver = Annotated[str | None, _option("grid (the default, checked against CVODES) or cvodes.", _HOW, "NAME")]
+Seed = Annotated[int | None, _option("The same seed gives the same result. Default: 1.", _HOW, "N")]
+Chains = Annotated[int | None, _option("Default: 4, the fewest that can pass the checks.", _HOW, "N")]
+Draws = Annotated[int | None, _option("Draws a chain in the first round. Default: 1000.", _HOW, "N")]
+Tune = Annotated[int | None, _option("Tuning steps a chain in each round. Default: 150.", _HOW, "N")]
+Rounds = Annotated[int | None, _option("The most rounds of sampling before giving up. Default: 5.", _HOW, "N")]
+ProjectionDraws = Annotated[int | None, _option("Draws that go through CVODES. Default: 1000.", _HOW, "N")]
+Cores = Annotated[int | None, _option("Default: all. The result does not depend on it.", _HOW, "N")]
+
+Scenarios = Annotated[
+    list[str] | None,
+    _option(
+        "A bundled scenario or a TOML file; repeat it for more. Default: moderate and severe.",
+        _OUT,
+        "NAME|FILE",
+        "--scenario",
+    ),
+]
+Horizon = Annotated[int | None, _option("The last year to project. Default: 2035.", _OUT, "YEAR")]
+Out = Annotated[Path | None, _option("The run's folder. Default: runs/ISO3.", _OUT, "DIR")]
+Force = Annotated[bool, _option("Replace what the folder already holds.", _OUT, None, "--force")]
+
+
+def given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A command's arguments, less those left out: their defaults are the Python interface's."""
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -1,0 +1,195 @@
+"""`Fit`: a sampled posterior, and all that can be done with it."""
+
+import datetime
+import uuid
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbcalib.compat import set_attribute
+from tbcalib.errors import InputError
+from tbcalib.inference.likelihood import Likelihood
+from tbcalib.inference.misfit import fit_table, misfit
+from tbcalib.inference.results import coefficient_draws
+from tbcalib.inference.verdict import Diagnostics
+from tbcalib.problem import Problem
+from tbcalib.progress import Progress
+from tbcalib.resources import choose_cores, in_parallel
+from tbcalib.runs import folder, storage
+from tbcalib.runs.record import PROJECTED, Record
+from tbcalib.scenarios.projection import Projection, horizon_for, project
+from tbcalib.scenarios.reader import read_scenarios, standard_scenarios
+from tbcalib.scenarios.scenario import Scenario
+from tbcalib.settings import Settings
+from tbcalib.solvers.base import Solver
+from tbcalib.solvers.compiler import CannotCompile
+from tbcalib.solvers.cvodes import CvodesSolver
+from tbcalib.solvers.grid import GridSolver
+from tbcalib.solvers.task import Array
+
+
+class Fit:
+    """Made by `tbcalib.fit` and `tbcalib.load`. It remembers its scenarios, for `save` and `report`."""
+
+    def __init__(self, record: Record, cores: int | None = None, progress: Progress | None = None) -> None:
+        self._record, self._cores, self._progress = record, choose_cores(cores), progress or Progress()
+
+    @classmethod
+    def sample(cls, problem: Problem, settings: Settings, cores: int | None, progress: Progress) -> "Fit":
+        from tbcalib.inference.calibrate import calibrate
+
+        result = calibrate(problem, settings, choose_cores(cores), progress)
+        table, identity = fit_table(problem.targets, result.fitted), uuid.uuid4().hex
+        set_attribute(result.idata, "run_id", identity)
+        record = Record(
+            problem=problem,
+            settings=settings,
+            idata=result.idata,
+            diagnostics=replace(result.diagnostics, misfit=misfit(table)),
+            identity=identity,
+            created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            versions=storage.installed_versions(),
+            tables={"fit": table},
+        )
+        return cls(record, cores, progress)
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else f"FAILED ITS CHECKS: {'; '.join(self.diagnostics.reasons)}"
+        return f"<Fit of {self.problem.place.name}: {self.diagnostics.draws} draws, {verdict}>"
+
+    @property
+    def idata(self) -> Any:
+        """The draws, for ArviZ: an `InferenceData` under ArviZ 0, a `DataTree` under ArviZ 1."""
+        return self._record.idata
+
+    @property
+    def problem(self) -> Problem:
+        """The place, the equations (`problem.system`), the priors and the targets."""
+        return self._record.problem
+
+    @property
+    def settings(self) -> Settings:
+        return self._record.settings
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self._record.diagnostics
+
+    @property
+    def converged(self) -> bool:
+        return self.diagnostics.converged
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """The scenarios projected so far."""
+        return self._record.scenarios
+
+    @cached_property
+    def model(self) -> Any:
+        """The posterior as a `pm.Model` with a variable for each parameter, to inspect or to extend."""
+        from tbcalib.inference.pymc_model import natural_model
+
+        check, task = self.diagnostics.solver_check, self.problem.task
+        try:
+            solver: Solver = GridSolver(task, check["halvings"]) if check else CvodesSolver(task)
+        except CannotCompile:
+            solver = CvodesSolver(task)
+        return natural_model(self.problem, Likelihood(self.problem.targets), solver)
+
+    @cached_property
+    def _draws(self) -> Array:
+        return coefficient_draws(self.problem, self.idata, self.settings.projection_draws)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each target beside its fitted value: the contents of fit.csv."""
+        if "fit" not in self._record.tables:
+            task = self.problem.task
+            fitted = list(in_parallel(CvodesSolver(task).values, list(self._draws[:, task.free_index]), self._cores))
+            table = fit_table(self.problem.targets, np.array(fitted))
+            self._record = replace(self._record, tables={"fit": table, **self._record.tables})
+        return self._record.tables["fit"].copy()
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Every indicator by year, for the baseline and the scenarios so far: the contents of estimates.csv."""
+        return self._completed().tables["estimates"].copy()
+
+    @property
+    def impact(self) -> pd.DataFrame:
+        """The excess under each scenario so far: the contents of impact.csv."""
+        return self._completed().tables["impact"].copy()
+
+    def _project(self, scenarios: list[Scenario], horizon: int | None) -> Projection:
+        record, names = self._record, [scenario.name for scenario in scenarios]
+        others = [scenario for scenario in record.scenarios if scenario.name not in names]
+        horizon = horizon_for([*others, *scenarios], record.horizon if horizon is None else horizon)
+        reusable = horizon == record.horizon and all(name in record.tables for name in PROJECTED)
+        kept = [scenario.name for scenario in others] if reusable else []
+        solved = scenarios if reusable else [*others, *scenarios]
+        result = project(self.problem, self._draws, solved, horizon, self._cores, self._progress)
+        everything = tuple({scenario.name: scenario for scenario in (*record.scenarios, *scenarios)}.values())
+        order = {scenario.name: k for k, scenario in enumerate(everything)}
+        tables = dict(record.tables)
+        for name in PROJECTED:
+            table = getattr(result, name)
+            if kept:
+                parts = [part for part in (table, tables[name][tables[name].scenario.isin(kept)]) if len(part)]
+                table = pd.concat(parts or [table])
+            rank = table.scenario.map(order).fillna(-1).to_numpy()
+            tables[name] = table.iloc[np.argsort(rank, kind="stable")].reset_index(drop=True)
+        self._record = replace(record, tables=tables, scenarios=everything, horizon=horizon)
+        return result.only(names)
+
+    def project(self, *scenarios: Any, horizon: int | None = None) -> Projection:
+        """Push the posterior through scenarios: bundled names, TOML files or `Scenario` objects.
+
+        With none, the standard lockdowns that the model has levers for. `horizon` is the last year (2035).
+        """
+        if not self.converged:
+            self._progress.say("WARNING: this fit failed its checks. Do not quote its projections.")
+        return self._project(
+            read_scenarios(scenarios) if scenarios else standard_scenarios(self.problem.system), horizon
+        )
+
+    def _completed(self) -> Record:
+        if not all(name in self._record.tables for name in PROJECTED):
+            self._project([], None)
+        return replace(self._record, tables={"fit": self.table, **self._record.tables})
+
+    def _page(self) -> bytes:
+        from tbcalib.report.page import render
+
+        record = self._completed()
+        with self._progress.stage("Drawing the report"):
+            return render(record).encode()
+
+    def report(self, path: str | Path) -> Path:
+        """Write the report, one self-contained HTML page, to a file, or to report.html in a folder."""
+        path = Path(path)
+        path = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
+        folder.write_files(path.parent, {path.name: self._page()})
+        return path
+
+    def save(self, path: str | Path, *, force: bool = False, report: bool = True) -> Path:
+        """Write the run's folder. Another run in it is replaced only with `force`; other files are left alone."""
+        path = Path(path)
+        on_disk = storage.saved_scenarios(path, self._record.identity)
+        ours = on_disk is not None
+        lost = [scenario.name for scenario in on_disk or () if scenario not in self.scenarios]
+        if lost and not force:
+            raise InputError(
+                f"{path} holds other results for the scenario {', '.join(lost)}, which would be lost. "
+                "Give the new scenario another `name`, or add --force."
+            )
+        folder.check_destination(path, force=force or ours)
+        contents = storage.to_files(self._completed()) | ({"report.html": self._page()} if report else {})
+        if ours and (path / "posterior.nc").exists():
+            del contents["posterior.nc"]
+        folder.check_destination(path, force=force or ours)
+        folder.write_files(path, contents, remove=[] if report else ["report.html"])
+        return path

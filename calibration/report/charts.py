@@ -1,0 +1,86 @@
+"""The report's charts of targets and projections. Users' text stays out of them: legends are HTML."""
+
+import base64
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tbcalib.scenarios.scenario import BASELINE
+
+# Okabe and Ito's colours, which people with colour blindness can tell apart.
+COLOURS = ("#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+BASELINE_COLOUR = "#0072B2"
+LINES = ("solid", "dashed", "dotted")
+
+
+def scenario_styles(names: list[str]) -> dict[str, tuple[str, str]]:
+    """A colour and a kind of line for each scenario."""
+    styles = {name: (COLOURS[k % len(COLOURS)], LINES[k // len(COLOURS) % len(LINES)]) for k, name in enumerate(names)}
+    return {BASELINE: (BASELINE_COLOUR, LINES[0]), **styles}
+
+
+def embed(figure: Any, dpi: int = 130) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _canvas() -> tuple[Figure, Any]:
+    figure = Figure(figsize=(5, 3))
+    axis = figure.add_axes((0.11, 0.11, 0.86, 0.86))
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.grid(axis="y", color="#e6e6e6")
+    axis.set_axisbelow(True)
+    axis.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axis.ticklabel_format(useOffset=False)
+    return figure, axis
+
+
+def _band(axis: Any, x: Any, rows: pd.DataFrame, style: tuple[str, str]) -> None:
+    axis.fill_between(x, rows["lower"], rows["upper"], color=style[0], alpha=0.18, linewidth=0)
+    axis.plot(x, rows["median"], color=style[0], linestyle=style[1], linewidth=1.6)
+
+
+def target_chart(targets: pd.DataFrame, baseline: pd.DataFrame) -> str:
+    figure, axis = _canvas()
+    shown = baseline[baseline.year.between(min(targets.year.min(), targets.year.max() - 10), targets.year.max() + 2)]
+    _band(axis, shown.year, shown, (BASELINE_COLOUR, LINES[0]))
+    errors = [targets.value - targets.lower, targets.upper - targets.value]
+    axis.errorbar(targets.year, targets.value, errors, fmt="o", color="black", markersize=3.5, linewidth=1, capsize=2)
+    axis.set_ylim(bottom=0)
+    return embed(figure)
+
+
+def scenario_chart(monthly: pd.DataFrame, styles: Mapping[str, tuple[str, str]], last_year: int) -> str:
+    figure, axis = _canvas()
+    for name, style in reversed(list(styles.items())):
+        rows = monthly[(monthly.scenario == name) & (monthly.year <= last_year)]
+        _band(axis, rows.year + (rows.month - 0.5) / 12, rows, style)
+    axis.set_ylim(bottom=0)
+    axis.margins(x=0)
+    return embed(figure)
+
+
+def density_outline(draws: Any, low: float, high: float, bins: int = 30) -> Any:
+    return np.histogram(draws, bins, (low, high))[0] / len(draws)
+
+
+def prior_and_posterior(prior: Any, posterior: Any) -> dict[str, Any]:
+    """Two histograms as the points of SVG polygons in a box of 120 by 32, and the ends of their axis."""
+    low, high = np.quantile(prior, [0.002, 0.998])
+    low, high = min(low, np.quantile(posterior, 0.002)), max(high, np.quantile(posterior, 0.998))
+    logarithmic = bool(low > 0 and high > 25 * low)
+    scale: Any = np.log if logarithmic else np.asarray
+    shares = [
+        density_outline(scale(np.maximum(draws, low / 2) if logarithmic else draws), scale(low), scale(high))
+        for draws in (prior, posterior)
+    ]
+    x, top = np.repeat(np.linspace(0, 120, len(shares[0]) + 1), 2), max(share.max() for share in shares)
+    outlines = [zip(x, 32 - 31 * np.pad(np.repeat(share, 2), 1) / top, strict=True) for share in shares]
+    points = [" ".join(f"{a:.0f},{b:.1f}" for a, b in outline) for outline in outlines]
+    return {"prior": points[0], "posterior": points[1], "low": low, "high": high, "logarithmic": logarithmic}

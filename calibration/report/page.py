@@ -1,0 +1,96 @@
+"""Fill the report's template."""
+
+from typing import Any
+
+import jinja2
+
+from tbcalib.inference import check, likelihood, verdict
+from tbcalib.inference.misfit import describe_misfit
+from tbcalib.models.latex import symbol_for
+from tbcalib.report import charts
+from tbcalib.report.mathml import rendered_equations, to_mathml
+from tbcalib.report.parameters import sampled_rows, sampler_plots
+from tbcalib.report.summary import rounded
+from tbcalib.runs.record import Record
+from tbcalib.scenarios import dates
+from tbcalib.scenarios.levers import changes_for
+from tbcalib.scenarios.scenario import BASELINE
+
+
+def _scenarios(record: Record) -> list[dict[str, Any]]:
+    problem, impact = record.problem, record.tables["impact"]
+    return [
+        {
+            "scenario": scenario,
+            "impact": list(impact[impact.scenario == scenario.name].itertuples()),
+            "changes": changes_for(scenario, problem.system, problem.place.iso3),
+        }
+        for scenario in record.scenarios
+    ]
+
+
+def _fits(record: Record) -> list[dict[str, Any]]:
+    estimates, fits = record.tables["estimates"], []
+    for indicator, rows in record.tables["fit"].groupby("indicator", sort=False):
+        baseline = estimates[(estimates.scenario == BASELINE) & (estimates.indicator == indicator)]
+        fits.append(
+            {
+                "output": record.problem.system.output(indicator),
+                "rows": list(rows.itertuples()),
+                "chart": charts.target_chart(rows, baseline),
+                "sources": sorted({t.source for t in record.problem.targets if t.indicator == indicator}),
+            }
+        )
+    return fits
+
+
+def _burden(record: Record) -> tuple[int, list[Any]]:
+    """The baseline in the last year that has targets."""
+    estimates, system = record.tables["estimates"], record.problem.system
+    year = min(max(target.year for target in record.problem.targets), record.horizon)
+    rows = estimates[(estimates.scenario == BASELINE) & (estimates.year == year)].set_index("indicator")
+    shown = [system.output(name) for name in record.tables["monthly"].indicator.unique()]
+    return year, [(output, rows.loc[output.name], output.count and rows.loc[output.count]) for output in shown]
+
+
+def render(record: Record) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tbcalib.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    problem, system = record.problem, record.problem.system
+    environment.filters |= {
+        "n": rounded,
+        "date": dates.describe,
+        "math": lambda x: to_mathml(symbol_for(system, x)),
+    }
+    styles = charts.scenario_styles([scenario.name for scenario in record.scenarios])
+    last_shown = max((scenario.years[1] + 2 for scenario in record.scenarios), default=record.horizon)
+    parameters = sampled_rows(record)
+    return environment.get_template("report.html").render(
+        record=record,
+        problem=problem,
+        system=system,
+        d=record.diagnostics,
+        misses=describe_misfit(record.diagnostics.misfit),
+        counts={output.count: output for output in system.outputs if output.count},
+        levers={lever.name: lever for lever in system.levers},
+        scenarios=_scenarios(record),
+        burden=_burden(record),
+        fits=_fits(record),
+        styles=styles,
+        projections=[
+            (system.output(indicator), charts.scenario_chart(rows, styles, last_shown))
+            for indicator, rows in record.tables["monthly"].groupby("indicator", sort=False)
+        ],
+        parameters=parameters,
+        plots=sampler_plots(record, [row["name"] for row in parameters]),
+        compartments=dict.fromkeys(state.compartment for state in system.states),
+        equations=rendered_equations(system),
+        limits=verdict,
+        check=check,
+        errors=likelihood,
+    )

@@ -1,0 +1,64 @@
+"""Each parameter's prior beside its posterior, and ArviZ's plots of the sampler."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from tbcalib.compat import diagnostic_figure, group
+from tbcalib.inference.misfit import QUANTILES
+from tbcalib.inference.standard import standard_map
+from tbcalib.report.charts import embed, prior_and_posterior
+from tbcalib.runs.record import Record
+
+RANKED, PAIRED = 6, 4
+
+
+def sampled_rows(record: Record) -> list[dict[str, Any]]:
+    """The scalar parameters, those that the data narrowed most first."""
+    problem, posterior = record.problem, group(record.idata, "posterior")
+    names = [name for name in problem.uncertain if name in problem.system.scalars]
+    grid = special.ndtri((np.arange(3000) + 0.5) / 3000)
+    priors = standard_map(problem, names).natural(np.repeat(grid[:, None], len(names), axis=1))
+    rows = []
+    for name, prior in zip(names, priors.T, strict=True):
+        draws = posterior[name].values.ravel()
+        rows.append(
+            {
+                "name": name,
+                "prior": problem.priors[name],
+                "summary": np.quantile(draws, QUANTILES),
+                "width": float(np.interp(draws, prior, grid).std()),
+                "chart": prior_and_posterior(prior, draws),
+            }
+        )
+    return sorted(rows, key=lambda row: row["width"])
+
+
+def sampler_plots(record: Record, names: list[str]) -> dict[str, str]:
+    """`names` are the parameters in order of interest. The slowest to mix is ranked too."""
+    import matplotlib.pyplot as plt
+
+    slowest = [name for name in names if name == record.diagnostics.slowest]
+    ranked = list(dict.fromkeys([*slowest, *names]))[:RANKED]
+    wanted = {
+        "rank": (ranked, (10, 2.7 * -(-len(ranked) // 3))),
+        "energy": ([], (6, 3.4)),
+        "pair": (names[:PAIRED], (7.5, 7)),
+    }
+    plots = {}
+    with plt.ioff(), plt.rc_context({"font.size": 9}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for kind, (chosen, size) in wanted.items():
+            if len(chosen) < {"rank": 1, "energy": 0, "pair": 2}[kind]:
+                continue
+            try:
+                figure = diagnostic_figure(kind, record.idata, chosen, size)
+            except (ValueError, IndexError, ZeroDivisionError, OverflowError):
+                if record.diagnostics.converged:
+                    raise
+                continue  # Chains that never moved cannot be drawn, and the verdict already says so.
+            plots[kind] = embed(figure, dpi=100)
+            plt.close(figure)
+    return plots

@@ -1,0 +1,31 @@
+"""All that a run's folder holds, in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from tbcalib.inference.verdict import Diagnostics
+from tbcalib.problem import Problem
+from tbcalib.scenarios.projection import HORIZON
+from tbcalib.scenarios.scenario import Scenario
+from tbcalib.settings import Settings
+
+PROJECTED = ("estimates", "impact", "monthly")
+
+
+@dataclass(frozen=True)
+class Record:
+    """`tables` has "fit" and those of `PROJECTED`. One that is missing is computed again when it is needed."""
+
+    problem: Problem
+    settings: Settings
+    idata: Any
+    diagnostics: Diagnostics
+    identity: str
+    created: str
+    versions: Mapping[str, str]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    scenarios: tuple[Scenario, ...] = ()
+    horizon: int = HORIZON

@@ -1,0 +1,173 @@
+"""A record as files, and back. Reading parses JSON, CSV and NetCDF, and runs nothing that the folder holds."""
+
+import hashlib
+import json
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from tbcalib.compat import group, inference_data
+from tbcalib.data.places import Place
+from tbcalib.data.targets import Target
+from tbcalib.errors import InputError
+from tbcalib.inference.verdict import Diagnostics
+from tbcalib.models import serial
+from tbcalib.priors import parse_priors
+from tbcalib.problem import Problem
+from tbcalib.runs.csv_files import WARNING, from_csv, to_csv
+from tbcalib.runs.folder import MANIFEST, Content
+from tbcalib.runs.record import PROJECTED, Record
+from tbcalib.scenarios.scenario import Scenario
+from tbcalib.settings import Settings
+
+FORMAT_VERSION = 1
+_PACKAGES = ("tbcalib", "pymc", "pytensor", "nutpie", "arviz", "casadi", "sympy", "numpy", "scipy", "numba")
+
+
+def installed_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _hash_of_json(data: Any) -> str:
+    """Of the contents, so that a change of line endings in transit does not count."""
+    return _hash(json.dumps(data).encode())
+
+
+def _json(data: Any, indent: int | None = 1) -> bytes:
+    return json.dumps(data, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def to_files(record: Record) -> dict[str, Content]:
+    problem, diagnostics = record.problem, record.diagnostics.to_dict()
+    warning = "" if record.diagnostics.converged else WARNING
+    tables = {f"{name}.csv": to_csv(table, warning) for name, table in record.tables.items()}
+    model = serial.to_dict(problem.system)
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "id": record.identity,
+        "created": record.created,
+        "converged": record.diagnostics.converged,
+        "place": asdict(problem.place),
+        "model": problem.system.name,
+        "data": problem.source,
+        "notes": problem.notes,
+        "seed": record.settings.seed,
+        "settings": asdict(record.settings),
+        "versions": dict(record.versions),
+        "hashes": {
+            "model": _hash_of_json(model),
+            "diagnostics": _hash_of_json(diagnostics),
+            "inputs": dict(problem.inputs),
+            "tables": {name: _hash(content) for name, content in tables.items()},
+        },
+        "horizon": record.horizon,
+        "scenarios": [scenario.to_dict() for scenario in record.scenarios],
+        "targets": [{k: v for k, v in asdict(target).items() if k != "origin"} for target in problem.targets],
+        "priors": {name: prior.to_table() for name, prior in problem.priors.items()},
+    }
+    return {
+        "posterior.nc": lambda path: record.idata.to_netcdf(str(path), engine="h5netcdf"),
+        "model.json": _json(model, None),
+        "diagnostics.json": _json(diagnostics),
+        **tables,
+        MANIFEST: _json(manifest),
+    }
+
+
+def _damaged(path: Path, why: str) -> InputError:
+    return InputError(f"{path} {why}. Restore the run's folder from a copy, or fit again.")
+
+
+def _read_json(path: Path, expected: str | None = None) -> Any:
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise _damaged(path, f"cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"is not valid JSON ({error})") from None
+    if expected is not None and _hash_of_json(data) != expected:
+        raise _damaged(path, "was changed after the fit, or belongs to another run")
+    return data
+
+
+def _read_posterior(path: Path, problem: Problem, identity: str) -> Any:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            idata = inference_data({name: node.to_dataset().load() for name, node in tree.children.items()})
+        posterior = group(idata, "posterior")
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise _damaged(path, f"cannot be read ({error})" if path.exists() else "is missing") from None
+    names = {problem.parameter_of[name].name for name in problem.uncertain}
+    if posterior.attrs.get("run_id") != identity or not names <= set(posterior):
+        raise _damaged(path, "does not belong with this run's manifest")
+    return idata
+
+
+def _read_tables(folder: Path, hashes: dict[str, str]) -> dict[str, Any]:
+    """A table that was edited or removed is left out, to be computed again."""
+    tables = {}
+    for name in ("fit", *PROJECTED):
+        path = folder / f"{name}.csv"
+        if path.is_file() and _hash(content := path.read_bytes()) == hashes.get(path.name):
+            tables[name] = from_csv(content)
+    return tables
+
+
+def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
+    hashes, place = manifest["hashes"], manifest["place"]
+    problem = Problem(
+        place=Place(**place | {"population": tuple((int(y), float(n)) for y, n in place["population"])}),
+        system=serial.from_dict(_read_json(folder / "model.json", hashes["model"])),
+        priors=parse_priors(manifest["priors"], str(folder / MANIFEST)),
+        targets=tuple(Target(**target) for target in manifest["targets"]),
+        source=manifest["data"],
+        notes=tuple(manifest["notes"]),
+        inputs=hashes["inputs"],
+    )
+    return Record(
+        problem=problem,
+        settings=Settings(**manifest["settings"]),
+        idata=_read_posterior(folder / "posterior.nc", problem, manifest["id"]),
+        diagnostics=Diagnostics.from_dict(_read_json(folder / "diagnostics.json", hashes["diagnostics"])),
+        identity=manifest["id"],
+        created=manifest["created"],
+        versions=manifest["versions"],
+        tables=_read_tables(folder, hashes["tables"]),
+        scenarios=tuple(Scenario(**scenario) for scenario in manifest["scenarios"]),
+        horizon=int(manifest["horizon"]),
+    )
+
+
+def from_files(folder: Path) -> Record:
+    path = folder / MANIFEST
+    if not path.exists():
+        raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Give the folder that `tbcalib fit` wrote.")
+    manifest = _read_json(path)
+    try:
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format {manifest['format_version']}, and this tbcalib reads up to {FORMAT_VERSION}. "
+                "Upgrade tbcalib."
+            )
+        return _from_manifest(folder, manifest)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OSError) as error:
+        raise _damaged(path, f"is not a complete manifest ({type(error).__name__}: {error})") from None
+
+
+def saved_scenarios(folder: Path, identity: str) -> list[Scenario] | None:
+    """The scenarios that the folder holds, if it holds the run with this identity."""
+    try:
+        manifest = _read_json(folder / MANIFEST)
+        return [Scenario(**scenario) for scenario in manifest["scenarios"]] if manifest["id"] == identity else None
+    except (InputError, KeyError, TypeError):
+        return None

@@ -1,0 +1,1 @@
+"""Disruptions as changes to a model's levers, and the projections under them."""

@@ -1,0 +1,63 @@
+"""Scenarios by name or from a TOML file."""
+
+from collections.abc import Iterable
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Any
+
+from tbcalib.errors import InputError, as_input_error
+from tbcalib.models import System
+from tbcalib.priors.toml_file import read_toml
+from tbcalib.problem import suggestion
+from tbcalib.scenarios.scenario import Scenario
+
+STANDARD = ("moderate", "severe")
+
+
+def bundled_names() -> list[str]:
+    return sorted(item.name.removesuffix(".toml") for item in files("tbcalib.scenarios").joinpath("bundled").iterdir())
+
+
+def _read(path: Path) -> Scenario:
+    with as_input_error():
+        contents = read_toml(path)
+    if not contents:
+        raise InputError(f"{path} is empty. Write a `start`, and an [[effect]] with a `lever` and a `scale`.")
+    if isinstance(contents.get("effect"), dict):
+        contents["effect"] = [contents["effect"]]
+    try:
+        return Scenario(**{"name": path.stem, **contents})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_scenario(source: str | Path | Scenario) -> Scenario:
+    """A bundled scenario by its name, or one from a file. A file's name is the scenario's unless it gives one."""
+    if isinstance(source, Scenario):
+        return source
+    names = bundled_names()
+    if isinstance(source, str) and source.lower() in names:
+        with as_file(files("tbcalib.scenarios").joinpath(f"bundled/{source.lower()}.toml")) as path:
+            return _read(path)
+    if not Path(source).suffix and not Path(source).exists():
+        raise InputError(
+            f'No scenario "{source}".{suggestion(str(source), names)} Give one of {", ".join(names)}, or a TOML file.'
+        )
+    return _read(Path(source))
+
+
+def read_scenarios(sources: Iterable[Any]) -> list[Scenario]:
+    """Each source is what `read_scenario` takes, or a list of such."""
+    found: dict[str, Scenario] = {}
+    for source in sources:
+        for scenario in read_scenarios(source) if isinstance(source, list | tuple) else [read_scenario(source)]:
+            if found.setdefault(scenario.name, scenario) != scenario:
+                raise InputError(f'Two different scenarios are called "{scenario.name}". Give each its own `name`.')
+    return list(found.values())
+
+
+def standard_scenarios(system: System) -> list[Scenario]:
+    """The lockdowns, if the model has the levers that they need."""
+    levers = {lever.name for lever in system.levers}
+    scenarios = read_scenarios(STANDARD)
+    return [s for s in scenarios if all(effect.optional or effect.lever in levers for effect in s.effects)]

@@ -1,0 +1,61 @@
+"""Posterior draws through CVODES, with and without a scenario."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbcalib.errors import SolverError
+from tbcalib.models import System
+from tbcalib.resources import in_parallel
+from tbcalib.scenarios.levers import Levers, breaks_of
+from tbcalib.scenarios.scenario import Change
+from tbcalib.solvers.base import FailedSolve, Failure
+from tbcalib.solvers.course import Course, make_engine
+from tbcalib.solvers.task import Array
+
+BATCH = 25
+
+
+@dataclass(frozen=True)
+class Paths:
+    """For each draw, what each interval between `times` adds to each tally, and the last state."""
+
+    times: Array
+    added: Array
+    last: Array
+
+
+class Simulator:
+    def __init__(self, system: System, draws: Array, cores: int) -> None:
+        self.system, self.draws, self.cores = system, draws, cores
+        self._engine, self.levers = make_engine(system), Levers(system)
+
+    def run(
+        self,
+        name: str,
+        times: Array,
+        states: Array | None = None,
+        changes: Sequence[Change] = (),
+        tick: Callable[[int], None] = lambda done: None,
+    ) -> Paths:
+        """From `states`, or from the model's start. A draw that fails stops the run: leaving it out would bias."""
+        course = Course(self.system, self._engine, times, breaks_of(changes, times[-1]))
+
+        def solve(first: int) -> list[tuple[Array, Array]]:
+            draws, solved = self.draws[first : first + BATCH], []
+            for k, shifts in enumerate(self.levers.shifts(changes, draws, course.moments, name)):
+                try:
+                    passage = course.solve(draws[k], None if states is None else states[first + k], shifts)
+                except FailedSolve as failed:
+                    remedy = "Look for a lever set to 0 that divides a rate." if changes else "Try an earlier horizon."
+                    why = Failure(failed.reason, failed.time, {})
+                    raise SolverError(f'"{name}" cannot be solved for draw {first + k}: {why}. {remedy}') from None
+                solved.append((passage.added, passage.states[-1]))
+            return solved
+
+        results: list[tuple[Array, Array]] = []
+        for solved in in_parallel(solve, range(0, len(self.draws), BATCH), self.cores):
+            results += solved
+            tick(len(results))
+        return Paths(times, *(np.array(part) for part in zip(*results, strict=True)))
