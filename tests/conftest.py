@@ -1,0 +1,75 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import toys
+
+from tbcalib.fitted import Fit
+from tbcalib.progress import Progress
+from tbcalib.settings import Settings
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache, and find this environment's programs first."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TBCALIB_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+        patch.setenv("MPLBACKEND", "Agg")
+        yield
+
+
+@pytest.fixture(scope="session")
+def shell():
+    """Run the installed program in a process of its own."""
+
+    def run(*arguments, cwd=None):
+        return subprocess.run(["tbcalib", *map(str, arguments)], cwd=cwd, capture_output=True, text=True, check=False)
+
+    return run
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the program in this process, which saves its imports: gives status, stdout and stderr."""
+    from tbcalib.cli import main
+
+    monkeypatch.setattr(main, "_handle_signals", lambda: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["tbcalib", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main.main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def india():
+    return prepare(Request("India"))
+
+
+@pytest.fixture(scope="session")
+def india_run(shell, tmp_path_factory):
+    """The README's first command, at full size."""
+    home = tmp_path_factory.mktemp("home")
+    done = shell("run", "India", "--out", "runs/india", cwd=home)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout == ""
+    assert done.stderr.splitlines()[0].startswith("India: bundled targets")
+    return home / "runs" / "india"
+
+
+@pytest.fixture(scope="session")
+def _toy_record():
+    return Fit.sample(toys.sis_problem(), Settings(projection_draws=100), None, Progress())._record
+
+
+@pytest.fixture
+def toy_fit(_toy_record):
+    return Fit(_toy_record)

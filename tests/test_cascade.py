@@ -1,0 +1,136 @@
+import casadi as ca
+import numpy as np
+import pytest
+from scipy import integrate
+
+from tbcalib.inference.standard import standard_map
+from tbcalib.solvers.course import Course, make_engine
+from tbcalib.solvers.lowering import lower, parameter_map, tally_index
+from tbcalib.solvers.task import input_map
+
+
+def prior_draws(problem, count, seed=0):
+    task = problem.task
+    z = np.random.default_rng(seed).standard_normal((count, len(task.free)))
+    return [task.complete(theta) for theta in standard_map(problem, task.free).natural(z)]
+
+
+def right_hand_side(system, coefficients, time):
+    low = lower(system)
+    offset, matrix = input_map(system, np.array([time]))
+    function = ca.Function("f", [low.x, low.p, low.u], [low.rhs])
+    return lambda x: (
+        function(x, parameter_map(system) @ coefficients, (offset + matrix @ coefficients)[0]).full().ravel()
+    )
+
+
+def test_the_india_model_matches_equations_written_out_by_hand(india):
+    system, coefficients = india.system, prior_draws(india, 1)[0]
+    p = dict(zip(system.coefficients, coefficients, strict=True))
+    names = [state.name for state in system.states]
+    state = np.random.default_rng(1).uniform(0.01, 1, len(names))
+    x, d = dict(zip(names, state, strict=True)), dict.fromkeys(names, 0.0)
+
+    def move(source, target, rate):
+        d[source] -= rate * x[source]
+        if target:
+            d[target] += rate * x[source]
+        return rate * x[source]
+
+    sectors = {"public": p["public_share"], "private": 1 - p["public_share"]}
+    cases = deaths = notified = 0
+    d["uninfected"] += 0.024 * state.sum()
+    for name in names:
+        move(name, None, 0.015)
+    for s in ("ds", "dr"):
+        ill, gap, high = f"ill[{s}]", f"between_visits[{s}]", f"recovered_high[{s}]"
+        waiting = [f"awaiting_diagnosis[{s},{k}]" for k in sectors]
+        seen = [gap, *waiting, *(f"first_line[dr,{k}]" for k in sectors if s == "dr")]
+        beta = p["transmission_rate" if s == "ds" else "transmission_rate_dr"]
+        force = beta * (x[ill] + p["relative_infectivity"] * sum(x[k] for k in seen)) / state.sum()
+        move("uninfected", f"fast_latent[{s}]", force)
+        for name in names:
+            if "latent" in name or "recovered" in name:
+                move(name, f"fast_latent[{s}]", force * p["reinfection_susceptibility"])
+        move(f"fast_latent[{s}]", f"slow_latent[{s}]", p["latent_stabilisation_rate"])
+        cases += move(f"fast_latent[{s}]", ill, p["fast_progression_rate"])
+        cases += move(f"slow_latent[{s}]", ill, p["reactivation_rate"])
+        for kind, rate in (("low", 0.032), ("high", 0.14), ("stable", 0.0015)):
+            cases += move(f"recovered_{kind}[{s}]", ill, rate)
+            move(f"recovered_{kind}[{s}]", f"recovered_stable[{s}]", 0.5)
+        for name in (ill, gap, *waiting):
+            move(name, high, p["self_cure_rate"])
+            deaths += move(name, None, p["tb_death_rate"])
+        for (k, share), wait in zip(sectors.items(), waiting, strict=True):
+            first, second, public = f"first_line[{s},{k}]", f"second_line[dr,{k}]", k == "public"
+            move(ill, wait, share * p["care_seeking_rate"])
+            move(gap, wait, share * p["repeat_care_seeking_rate"])
+            started = p[f"diagnosis_{k}"] * p[f"initiation_{k}"]
+            tested = p["dst_public"] if public and s == "dr" else 0
+            notified += public * (
+                move(wait, first, 52 * started * (1 - tested)) + move(wait, second, 52 * started * tested)
+            )
+            move(wait, gap, 52 * (1 - started))
+            deaths += move(first, None, 0.04 * 2 / 0.91)
+            move(first, high, 0.049 * 2 / 0.91 if public else p["first_line_default_rate_private"])
+            if s == "ds":
+                move(first, "recovered_low[ds]", 0.90 * 2 / 0.91)
+                move(first, gap, 0.01 * 2 / 0.91)
+                move(first, f"first_line[dr,{k}]", p["resistance_acquisition_rate"])
+            else:
+                move(first, second, 2 * 0.8)
+                move(first, gap, 2 * 0.2)
+                deaths += move(second, None, 0.2 * 0.5 / 0.6)
+                move(second, "recovered_low[dr]", 0.51 * 0.5 / 0.6)
+                move(
+                    second,
+                    gap,
+                    0.09 * 0.5 / 0.6 + (0.2 * 0.5 / 0.6 if public else p["second_line_default_rate_private"]),
+                )
+    ours = right_hand_side(system, coefficients, 2018.5)(state)
+    assert ours[: len(names)] == pytest.approx(list(d.values()), rel=1e-10)
+    tallies = [ours[len(names) + tally_index(system, name)[0]] for name in ("incidence", "mortality", "notifications")]
+    assert tallies == pytest.approx([cases, deaths, notified], rel=1e-10)
+
+
+def test_population_changes_by_births_less_deaths_and_no_state_goes_negative(india):
+    system = india.system
+    course = Course(system, make_engine(system), np.array([1970.0, 2036.0]), np.arange(1971, 2036))
+    died, person_years = tally_index(system, "mortality")
+    for coefficients in prior_draws(india, 20):
+        passage = course.solve(coefficients)
+        growth = passage.states[-1].sum() - passage.states[0].sum()
+        assert growth == pytest.approx(
+            (0.024 - 0.015) * passage.added[0, person_years] - passage.added[0, died], abs=2e-5
+        )
+        assert np.min(passage.states) > -1e-11
+
+
+def test_the_equilibrium_is_the_one_that_a_long_run_reaches(india):
+    """Newton's method could also end on the unstable equilibrium that has no disease."""
+    system = india.system
+    course = Course(system, make_engine(system), np.array([1970.0, 1971.0]))
+    names, ill = [s.name for s in system.states], [s.name for s in system.states].index("ill[ds]")
+    for k, coefficients in enumerate(prior_draws(india, 400)):
+        state = course.solve(coefficients).states[0]
+        p = dict(zip(system.coefficients, coefficients, strict=True))
+        # An infection's chance of becoming disease, times the time infectious, without relapse: below R0.
+        chance = p["fast_progression_rate"] / (p["fast_progression_rate"] + p["latent_stabilisation_rate"] + 0.015)
+        if p["transmission_rate"] * chance / (p["tb_death_rate"] + p["self_cure_rate"] + 0.015) > 1:
+            assert state[ill] > 1e-4
+        assert not state[["dr" in name for name in names]].any()
+        if k < 3:
+            f, start = right_hand_side(system, coefficients, 1969.0), np.zeros(len(names))
+            start[[0, ill]] = 0.99, 0.01
+            run = integrate.solve_ivp(
+                lambda t, x, f=f: f(x)[: len(x)], (0, 3000), start, "LSODA", rtol=1e-9, atol=1e-12
+            )
+            assert state == pytest.approx(run.y[:, -1], abs=1e-6)
+
+
+def test_every_prior_is_described_and_every_range_is_sampled(india):
+    for prior in india.priors.values():
+        assert all([prior.description, prior.unit, prior.source])
+    ranged = {name for name, prior in india.priors.items() if not prior.is_fixed and not name.endswith("_trend")}
+    assert ranged == set(india.task.free)
+    assert len(ranged) == 21

@@ -1,0 +1,173 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import toys
+from scipy import stats
+
+from tbcalib import InputError
+from tbcalib.compat import az, group, pareto_k
+from tbcalib.fitted import Fit
+from tbcalib.inference.check import SolverCheck, compare
+from tbcalib.inference.shear import Shear
+from tbcalib.inference.standard import standard_map
+from tbcalib.inference.verdict import Mixing, measure_mixing
+from tbcalib.progress import Progress
+from tbcalib.settings import Settings
+from tbcalib.solvers.cvodes import CvodesSolver
+
+
+class Messages(Progress):
+    def __init__(self):
+        self.text = ""
+
+    def say(self, message):
+        self.text += message + "\n"
+
+
+def sample(problem, cores=None, progress=None, **settings):
+    return Fit.sample(problem, Settings(**{"projection_draws": 100, **settings}), cores, progress or Progress())
+
+
+def assert_same_posterior(first, second):
+    a, b = (group(fit.idata, "posterior") for fit in (first, second))
+    for name in first.problem.task.free:
+        error = np.hypot(*(az.mcse(draws[[name]])[name] for draws in (a, b)))
+        assert abs(a[name].mean() - b[name].mean()) < 4 * error
+        assert float(a[name].std()) == pytest.approx(float(b[name].std()), rel=0.2)
+
+
+def test_known_parameters_of_the_india_model_are_recovered(india):
+    task = india.task
+    truth = standard_map(india, task.free).natural(np.zeros(len(task.free)))
+    chosen = {
+        "transmission_rate": 24,
+        "transmission_rate_dr": 7.5,
+        "care_seeking_rate": 2.6,
+        "public_share": 0.7,
+    }
+    truth[[task.free.index(name) for name in chosen]] = list(chosen.values())
+    names = ["incidence", "incidence_dr", "mortality", "notifications", "undetected"]
+    layout = replace(india, targets=tuple(toys.target(name, 2018, 1) for name in names))
+    values = CvodesSolver(layout.task).values(truth)
+    fit = sample(
+        replace(india, targets=tuple(toys.target(n, 2018, v, 1.1) for n, v in zip(names, values, strict=True)))
+    )
+    assert fit.converged
+    posterior, prior = group(fit.idata, "posterior"), group(fit.idata, "prior")
+    for name, value in chosen.items():
+        lower, upper = np.quantile(posterior[name], [0.025, 0.975])
+        assert lower < value < upper
+        assert np.log(posterior[name]).std() < 0.5 * np.log(prior[name]).std()
+
+
+def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(toy_fit):
+    draws = [group(sample(toy_fit.problem, cores=1, seed=seed).idata, "posterior").beta for seed in (1, 2)]
+    assert np.array_equal(draws[0], group(toy_fit.idata, "posterior").beta)
+    assert not np.array_equal(*draws)
+
+
+def test_cvodes_gives_the_same_posterior_as_the_grid(toy_fit):
+    fit = sample(toy_fit.problem, solver="cvodes", draws=300, tune=60, rounds=1)
+    assert (fit.diagnostics.solver, toy_fit.diagnostics.solver) == ("cvodes", "grid")
+    assert_same_posterior(fit, toy_fit)
+
+
+def test_without_a_compiler_the_fit_runs_with_a_notice(toy_fit, tmp_path, monkeypatch):
+    monkeypatch.setenv("TBCALIB_CACHE", str(tmp_path))
+    monkeypatch.setenv("CC", "no-such-compiler")
+    messages = Messages()
+    fit = sample(toy_fit.problem, cores=1, progress=messages, draws=200, tune=50, rounds=1, projection_draws=50)
+    assert "no C compiler was found" in messages.text
+    assert_same_posterior(fit, toy_fit)
+
+
+def test_sampling_goes_on_until_the_checks_pass_or_the_budget_ends(toy_fit):
+    stopped = sample(toy_fit.problem, draws=40, rounds=1)
+    assert not stopped.converged
+    assert "effective sample size" in " ".join(stopped.diagnostics.reasons)
+    assert "failed its checks" in group(stopped.idata, "posterior").attrs["warning"]
+    carried_on = sample(toy_fit.problem, draws=40, rounds=12).diagnostics
+    assert carried_on.converged
+    assert carried_on.rounds > 1
+    assert carried_on.draws >= 400
+
+
+def test_a_grid_that_is_too_coarse_is_caught_and_halved():
+    truth = {"beta": 2.4, "recovery": 0.5, "treatment": 2.0}
+    priors = toys.SIS_PRIORS | {
+        name: {"lognormal": {"median": truth[name], "sigma": 0.1}} for name in ("beta", "treatment")
+    }
+    problem = toys.sis_problem(truth, priors, 1.02, replace(toys.sis(), steps_per_year=0.1))
+    fit = sample(problem)
+    assert fit.converged
+    assert fit.diagnostics.solver_check["halvings"] >= 1
+    z = np.random.default_rng(0).normal(0, 0.1, (60, 3))
+    identity = Shear(np.zeros(3), np.eye(3), np.zeros(3))
+    assert compare(toys.density_of(problem), toys.density_of(problem, CvodesSolver), identity, z, 1)[0].objections()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"rhat_max": 1.0101},
+        {"rhat_max": np.nan},
+        {"ess_bulk_min": 399.9},
+        {"ess_tail_min": 399.9},
+        {"divergences": 21},
+        {"chains": 3},
+    ],
+)
+def test_each_limit_of_the_verdict_is_exact(change):
+    passing = Mixing(1.01, 400, 400, divergences=20, draws=4000, chains=4, slowest="")
+    assert not passing.objections()
+    assert len(replace(passing, **change).objections()) == 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"failed_solves": 1},
+        {"value_error": 0.011},
+        {"gradient_error": np.nan},
+        {"log_ratio_sd": 0.06},
+        {"log_ratio_max": 0.3},
+    ],
+)
+def test_each_limit_of_the_solver_check_can_fail(change):
+    passing = SolverCheck(1000, 0, 0.001, 0.001, 0.01, 0.05, pareto_k=0.9)
+    assert not passing.objections()
+    assert len(replace(passing, **change).objections()) == 1
+
+
+def test_chains_that_disagree_are_seen():
+    values = np.random.default_rng(0).standard_normal((4, 1000, 2))
+    assert not measure_mixing(values, "ab", np.zeros((4, 1000))).objections()
+    values[0, :, 1] += 0.6
+    assert "R-hat" in measure_mixing(values, "ab", np.zeros((4, 1000))).objections()[0]
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_k_is_the_shape_of_the_upper_tail(shape):
+    ratios = stats.genpareto(shape).rvs(40_000, random_state=1)
+    assert pareto_k(np.log(ratios)) == pytest.approx(shape, abs=0.15)
+
+
+def test_pymc_reproduces_the_stored_values_and_log_likelihood(toy_fit):
+    import pymc as pm
+
+    draws = toy_fit.idata.isel(draw=slice(5))
+    again = pm.compute_log_likelihood(
+        draws,
+        model=toy_fit.model,
+        extend_inferencedata=False,
+        progressbar=False,
+        compile_kwargs={"mode": "FAST_COMPILE"},
+    )
+    assert again["targets"].values == pytest.approx(group(draws, "log_likelihood").targets.sum("target").values)
+
+
+def test_priors_under_which_nothing_can_be_solved_are_explained(toy_fit):
+    problem = replace(toy_fit.problem, targets=(toys.target("notifications", 2001, 100),))
+    with pytest.raises(InputError, match=r"zero or negative.*model time 2001.*beta = "):
+        sample(problem)

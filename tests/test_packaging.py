@@ -1,0 +1,65 @@
+import ast
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PACKAGES = {
+    "calibration": "tbcalib",
+    "data": "tbcalib/data",
+    "models": "tbcalib/models",
+    "priors": "tbcalib/priors",
+}
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", ["models", "priors", "data"])
+def test_the_three_base_packages_import_no_sibling(folder):
+    assert {name.split(".")[1] for name in imports(folder) if name.startswith("tbcalib")} == {folder}
+
+
+def test_models_need_only_sympy_and_numpy():
+    assert {name.split(".")[0] for name in imports("models")} - sys.stdlib_module_names == {
+        "numpy",
+        "sympy",
+        "tbcalib",
+    }
+
+
+@pytest.mark.parametrize("folder", ["solvers", "inference", "scenarios", "report"])
+def test_the_machinery_knows_no_particular_model(folder):
+    assert not [name for name in imports(f"calibration/{folder}") if "cascade" in name]
+
+
+def test_the_wheel_has_every_module_and_data_file_and_nothing_else(tmp_path):
+    for folder in PACKAGES:
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    expected = {
+        f"{package}/{path.relative_to(tmp_path / folder).as_posix()}"
+        for folder, package in PACKAGES.items()
+        for path in (tmp_path / folder).rglob("*")
+        if path.is_file()
+    }
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == expected

@@ -1,0 +1,69 @@
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+
+from tbcalib import Effect, Fit, Scenario
+from tbcalib.report.mathml import to_mathml
+from tbcalib.report.summary import rounded
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], [], ""
+        self.feed(source)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.attributes += attrs
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_self_contained_and_leads_with_the_headline(india_run):
+    page = Page((india_run / "report.html").read_text())
+    assert all(value.startswith(("data:", "#")) for name, value in page.attributes if name in ("src", "href"))
+    assert not {"script", "link", "iframe"} & set(page.tags)
+    pictures = " ".join(value for name, value in page.attributes if name == "alt")
+    for subject in (
+        "Undetected TB by month",
+        "TB mortality: the targets",
+        "rank plot",
+        "energy plot",
+        "pair plot",
+    ):
+        assert subject in pictures
+    assert page.tags.count("math") > 100
+    assert "\\lambda" not in page.text
+    head = page.text[: page.text.index("Fit to the targets")]
+    assert "The fit converged" in head
+    for row in pd.read_csv(india_run / "impact.csv").query("indicator in ('cases', 'deaths')").itertuples():
+        assert f"{rounded(row.lower)} to {rounded(row.upper)}" in head
+
+
+def test_users_text_stays_text(toy_fit, tmp_path):
+    text = "<script>$\\x{{ 7*7 }}$</script>\"'"
+    problem = toy_fit.problem
+    priors = {name: replace(prior, description=text, source=text, unit=text) for name, prior in problem.priors.items()}
+    system = replace(problem.system, symbols={"beta": r"\text{<script>x</script>}\href{javascript:x}{b}"})
+    problem = replace(problem, priors=priors, system=system, notes=(text,), place=replace(problem.place, name=text))
+    fit = Fit(replace(toy_fit._record, problem=problem))
+    fit.project(
+        Scenario(name=text, description=text, start=2020, effects=[Effect(lever="cure", scale=0.5, source=text)])
+    )
+    page = Page(fit.report(tmp_path).read_text())
+    assert "script" not in page.tags
+    assert not [value for _, value in page.attributes if "javascript" in (value or "")]
+    assert page.text.count(text) > 10
+
+
+def test_faulty_latex_is_shown_as_it_is():
+    assert to_mathml(r"\left( <b>") == r"<code>\left( &lt;b&gt;</code>"
+
+
+@pytest.mark.parametrize(("value", "text"), [(1234567, "1,230,000"), (9.996, "10.0"), (-0.012345, "-0.0123"), (0, "0")])
+def test_rounding(value, text):
+    assert rounded(value) == text

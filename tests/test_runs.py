@@ -1,0 +1,183 @@
+import json
+import os
+import shutil
+import signal
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import tbcalib
+from tbcalib import Effect, Fit, InputError, Scenario
+from tbcalib.compat import az, group
+from tbcalib.runs import folder
+
+GROUPS = [
+    "posterior",
+    "sample_stats",
+    "prior",
+    "prior_predictive",
+    "posterior_predictive",
+    "log_likelihood",
+    "observed_data",
+]
+
+
+def outage(name="outage", scale=0.5):
+    return Scenario(name=name, start="2021-02", hold="5 months", effects=[Effect(lever="cure", scale=scale)])
+
+
+def contents(path):
+    return {item.name: item.read_bytes() for item in path.iterdir()}
+
+
+def test_the_india_run_has_every_file_and_meets_its_targets(india_run):
+    assert sorted(contents(india_run)) == sorted(folder.FILES)
+    d = json.loads((india_run / "diagnostics.json").read_text())
+    assert (d["converged"], d["reasons"], d["solver"]) == (True, [], "grid")
+    assert {"divergences", "draws", "gradient_evaluations", "solver_failures", "pareto_k", "seconds"} < set(d)
+    idata = az.from_netcdf(india_run / "posterior.nc")
+    assert all(group(idata, name).data_vars for name in GROUPS)
+    assert (
+        float(az.rhat(group(idata, "posterior")[["transmission_rate"]])["transmission_rate"]) <= d["rhat_max"] <= 1.01
+    )
+    assert min(d["ess_bulk_min"], d["ess_tail_min"]) >= 400
+    headers = {name: (india_run / f"{name}.csv").read_text().split("\n")[0] for name in ("fit", "estimates", "impact")}
+    assert headers == {
+        "fit": "indicator,year,value,lower,upper,fitted_median,fitted_lower,fitted_upper",
+        "estimates": "scenario,indicator,year,median,lower,upper,unit",
+        "impact": "scenario,indicator,start,end,median,lower,upper,percent_median,percent_lower,percent_upper",
+    }
+    fit = pd.read_csv(india_run / "fit.csv")
+    assert fit.value.tolist() == [228, 199, 9.6, 33, 147]
+    assert fit.fitted_median.between(fit.lower, fit.upper).all()
+
+
+def test_the_india_projections_hang_together(india_run):
+    impact = pd.read_csv(india_run / "impact.csv").set_index(["indicator", "scenario"])
+    for indicator in ("cases", "deaths"):
+        assert (
+            0
+            < impact.lower[indicator, "moderate"]
+            < impact.upper[indicator, "moderate"]
+            < impact.lower[indicator, "severe"]
+        )
+    estimates = (
+        pd.read_csv(india_run / "estimates.csv").query("scenario == 'baseline'").set_index(["indicator", "year"])
+    )
+    assert estimates["median"]["cases", 2020] == pytest.approx(estimates["median"]["incidence", 2020] * 14026, rel=1e-6)
+    assert estimates["median"]["mortality", 2018] == pytest.approx(
+        pd.read_csv(india_run / "fit.csv").fitted_median[3], rel=1e-4
+    )
+    width = (estimates.upper / estimates.lower)["incidence"]
+    assert width[2018] < width[2025] < width[2035]
+
+
+def test_a_saved_fit_reloads_and_projects_identically(toy_fit, tmp_path):
+    before = toy_fit.project(outage())
+    toy_fit.save(tmp_path / "a", report=False)
+    shutil.move(tmp_path / "a", tmp_path / "b")
+    loaded = tbcalib.load(tmp_path / "b", progress=False)
+    assert (loaded.scenarios, loaded.diagnostics, loaded.problem.priors) == (
+        toy_fit.scenarios,
+        toy_fit.diagnostics,
+        toy_fit.problem.priors,
+    )
+    for name in GROUPS:
+        assert group(loaded.idata, name).identical(group(toy_fit.idata, name))
+    assert loaded.project(outage()).draws.identical(before.draws)
+
+
+def test_india_projects_again_to_the_same_bytes(india_run, tmp_path, cli):
+    copy = shutil.copytree(india_run, tmp_path / "copy", ignore=shutil.ignore_patterns("report.html"))
+    assert cli("project", copy, "--scenario", "moderate")[0] == 0
+    for name in ("impact.csv", "estimates.csv", "monthly.csv", "manifest.json"):
+        assert (copy / name).read_bytes() == (india_run / name).read_bytes()
+
+
+def test_scenarios_are_added_and_never_silently_replaced(toy_fit, tmp_path):
+    toy_fit.project(outage("first"))
+    toy_fit.save(tmp_path, report=False)
+    loaded = tbcalib.load(tmp_path, progress=False)
+    loaded.project(outage("second"))
+    loaded.save(tmp_path, report=False)
+    assert pd.read_csv(tmp_path / "impact.csv").scenario.tolist() == ["first", "second"]
+    loaded.project(outage("first", 0.1))
+    with pytest.raises(InputError, match="first, which would be lost"):
+        loaded.save(tmp_path, report=False)
+
+
+def test_another_run_needs_force_and_the_users_files_stay(toy_fit, tmp_path):
+    toy_fit.save(tmp_path, report=False)
+    (tmp_path / "notes.txt").write_text("mine")
+    before, other = contents(tmp_path), Fit(replace(toy_fit._record, identity="other"))
+    with pytest.raises(InputError, match=r"already holds a run.*--force"):
+        other.save(tmp_path, report=False)
+    assert contents(tmp_path) == before
+    other.save(tmp_path, force=True, report=False)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("exists", [True, False])
+def test_a_failed_write_changes_nothing(tmp_path, exists):
+    def full(path):
+        path.write_bytes(b"part")
+        raise OSError(28, "No space left on device")
+
+    if exists:
+        folder.write_files(tmp_path / "run", {"fit.csv": b"old"})
+    with pytest.raises(InputError, match="No space left"):
+        folder.write_files(tmp_path / "run", {"fit.csv": b"new", "posterior.nc": full})
+    assert [p.read_bytes() for p in tmp_path.rglob("*") if p.is_file()] == [b"old"] * exists
+    assert len(list(tmp_path.iterdir())) == exists
+
+
+def test_ctrl_c_waits_until_the_files_are_in_place(tmp_path):
+    def interrupted(path):
+        os.kill(os.getpid(), signal.SIGINT)
+        path.write_bytes(b"whole")
+
+    with pytest.raises(KeyboardInterrupt):
+        folder.write_files(tmp_path / "run", {"a": interrupted, "b": b"too"})
+    assert contents(tmp_path / "run") == {"a": b"whole", "b": b"too"}
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("posterior.nc", lambda data: data[:1000], "posterior.nc cannot be read"),
+        ("manifest.json", lambda data: data[:-50], "not valid JSON"),
+        ("manifest.json", lambda data: b"{}", "not a complete manifest"),
+        (
+            "manifest.json",
+            lambda data: data.replace(b'"format_version": 1', b'"format_version": 99'),
+            "Upgrade",
+        ),
+        ("manifest.json", lambda data: data.replace(b'"id": "', b'"id": "x'), "does not belong"),
+        ("model.json", lambda data: data.replace(b"0.02", b"0.03"), "was changed"),
+        ("diagnostics.json", lambda data: data.replace(b"true", b"false"), "was changed"),
+    ],
+)
+def test_a_damaged_run_is_refused(toy_fit, tmp_path, name, damage, message):
+    toy_fit.save(tmp_path, report=False)
+    (tmp_path / name).write_bytes(damage((tmp_path / name).read_bytes()))
+    with pytest.raises(InputError, match=message):
+        tbcalib.load(tmp_path)
+
+
+def test_an_edited_table_is_not_trusted(toy_fit, tmp_path):
+    toy_fit.project(outage())
+    toy_fit.save(tmp_path, report=False)
+    (tmp_path / "impact.csv").write_text("scenario\nwrong\n")
+    (tmp_path / "fit.csv").unlink()
+    loaded = tbcalib.load(tmp_path, progress=False)
+    pd.testing.assert_frame_equal(loaded.impact, toy_fit.impact)
+    pd.testing.assert_frame_equal(loaded.table, toy_fit.table)
+
+
+@pytest.mark.parametrize(("name", "written"), [("=1+1", "'=1+1"), ("NA", "NA"), ("Côte, 2", "Côte, 2")])
+def test_a_scenarios_name_stays_text_in_a_spreadsheet(toy_fit, tmp_path, name, written):
+    toy_fit.project(outage(name))
+    toy_fit.save(tmp_path, report=False)
+    assert pd.read_csv(tmp_path / "impact.csv", keep_default_na=False).scenario[0] == written
+    assert tbcalib.load(tmp_path).impact.scenario[0] == name

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import toys
+
+import tbcalib
+from tbcalib import Effect, InputError, Scenario
+from tbcalib.inference.results import coefficient_draws
+from tbcalib.models import Piecewise
+from tbcalib.priors import parse_priors
+from tbcalib.problem import Problem
+from tbcalib.progress import Progress
+from tbcalib.scenarios.dates import to_time
+from tbcalib.scenarios.levers import Levers, changes_for
+from tbcalib.scenarios.projection import project
+from tbcalib.scenarios.reader import read_scenario
+
+
+@pytest.fixture(scope="module")
+def decaying():
+    """Project 1e6 people who leave at 5% a year, for which every scenario has a closed form."""
+    priors = parse_priors({"rate": 0.05, "share": 1.0}, "test")
+    problem = Problem(toys.PLACE, toys.decay(Piecewise([2000], [1])), priors, (toys.target("leaving", 2010, 1),))
+    draws = np.array([[problem.fixed[name] for name in problem.system.coefficients]])
+    return lambda *scenarios: project(problem, draws, scenarios, 2030, 1, Progress())
+
+
+def excess(exposure):
+    """Cases in 2020-2024, less the baseline's, when those years hold `exposure` extra years of risk."""
+    return 1e6 * np.exp(-0.05 * 25) * (1 - np.exp(-0.05 * exposure))
+
+
+def test_a_two_week_disruption_is_not_stepped_over(decaying):
+    blip = Scenario(name="blip", start="2020-07-09", hold="2 weeks", effects=[Effect(lever="pace", scale=0)])
+    assert decaying(blip).impact["median"].item() == pytest.approx(excess(-14 / 365.25), rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("effects", "exposure"),
+    [
+        ([{"scale": 3}], 2 * (3 + 10 / 2) / 12),
+        ([{"scale": 3, "restore": "0 months"}], 2 * 3 / 12),
+        ([{"set": 0.1, "lag": "1 month"}], (2 + 10 / 2) / 12),
+        ([{"at_most": 0.025}], -0.5 * (3 + 10 / 2) / 12),
+        ([{"scale": 2}, {"scale": 2}], (3 * 3 + 10 * 4 / 3) / 12),
+    ],
+)
+def test_hold_restoration_lag_and_combination_have_their_closed_form(decaying, effects, exposure):
+    effects = [Effect(lever="pace", **effect) for effect in effects]
+    scenario = Scenario(name="s", start="2020-03-25", hold="3 months", restore="10 months", effects=effects)
+    row = decaying(scenario).impact.iloc[0]
+    assert (row.start, row.end) == (2020, 2024)
+    assert row["median"] == pytest.approx(excess(exposure), rel=1e-3)
+    assert row.percent_median == pytest.approx(100 * excess(exposure) / (1e6 * (np.exp(-1) - np.exp(-1.25))), rel=1e-3)
+
+
+def test_a_null_scenario_gives_exactly_zero(india_run):
+    fit = tbcalib.load(india_run, progress=False)
+    nothing = [Effect(lever="diagnosis", scale=1), Effect(lever="first_line_completion", at_most=1)]
+    scenarios = [
+        Scenario(name="empty"),
+        Scenario(name="ones", start="2020-03-25", hold="2 months", restore="7 weeks", effects=nothing),
+        Scenario(name="early", start="2011-05-05", effects=nothing),
+    ]
+    result = project(fit.problem, coefficient_draws(fit.problem, fit.idata, 50), scenarios, 2030, 2, Progress())
+    assert len(result.impact) == 12
+    assert (result.impact.iloc[:, 4:] == 0).all(axis=None)
+    assert result.draws.sel(scenario="ones", drop=True).equals(result.draws.sel(scenario="baseline", drop=True))
+
+
+def test_the_excess_is_taken_draw_by_draw(toy_fit):
+    result = toy_fit.project(Scenario(name="s", start=2020, hold="1 year", effects=[Effect(lever="cure", scale=0.9)]))
+    cases = result.draws.cases.sel(year=slice(2020, 2024)).sum("year")
+    differences = cases.sel(scenario="s") - cases.sel(scenario="baseline")
+    row = result.impact.iloc[0]
+    assert [row["median"], row.lower, row.upper] == pytest.approx(np.quantile(differences, [0.5, 0.025, 0.975]))
+    assert differences.std() < cases.sel(scenario="baseline").std() / 10
+
+
+def test_the_lockdown_acts_as_its_file_says(india):
+    system, start = india.system, to_time("2020-03-25")
+    coefficients = india.task.complete(np.full(len(india.task.free), 0.8))[None]
+    months = np.array([-0.1, 0.5, 1.5, 3.1, 8, 13.1])
+    changes = changes_for(read_scenario("severe"), system, "IND")
+    shifts = dict(
+        zip(
+            [s.name for s in system.sites],
+            Levers(system).shifts(changes, coefficients, start + months / 12, "")[0].T,
+            strict=True,
+        )
+    )
+    assert shifts["contact"] == pytest.approx([0, -0.1, -0.1, 0, 0, 0])
+    assert shifts["diagnosed[public]"] == pytest.approx(-0.7 * 0.8 * np.array([0, 1, 1, 0.99, 0.5, 0]))
+    assert shifts["started[private]"] == pytest.approx(-0.55 * np.array([0, 0, 1, 0.99, 0.5, 0]))
+    assert not shifts["tested[private,new]"].any()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('start = 2020\n[[effect]]\nlever = "cur"\nscale = 1', 'Did you mean "cure".*transmission, cure'),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscale = 1.5', "cannot pass 1"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscal = 1', "`effect` 1 `scal` is not a key"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscale = 1\nset = 1', "exactly one"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscale = -1', "greater than or equal to 0"),
+        ('start = "03/04/2020"\n[[effect]]\nlever = "cure"\nscale = 1', "year-month-day"),
+        ('start = 2020\nhold = 2\n[[effect]]\nlever = "cure"\nscale = 1', "a number and a unit"),
+        ('[[effect]]\nlever = "cure"\nscale = 1', "no `start`"),
+        ('start = 1950\n[[effect]]\nlever = "cure"\nscale = 1', "before"),
+        ('name = "baseline"', "another `name`"),
+        ("start = = 1", "not valid TOML.*line 1"),
+    ],
+)
+def test_a_faulty_scenario_is_explained(toy_fit, tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        toy_fit.project(tmp_path / "s.toml")
+    assert toy_fit.scenarios == ()

@@ -1,0 +1,126 @@
+import pickle
+
+import cloudpickle
+import numpy as np
+import pytest
+import toys
+from scipy import special, stats
+from toys import density_of, finite_differences
+
+from tbcalib.data.targets import Target
+from tbcalib.inference import nuts
+from tbcalib.inference.pymc_model import natural_model
+from tbcalib.inference.shear import Bend, Shear
+from tbcalib.inference.sheared import ShearedDensity
+from tbcalib.inference.standard import standard_map
+from tbcalib.problem import Problem
+from tbcalib.solvers.cvodes import CvodesSolver
+
+FAMILIES = [
+    ({"uniform": [0.3, 0.6]}, stats.uniform(0.3, 0.3)),
+    ({"loguniform": [0.2, 0.8]}, stats.loguniform(0.2, 0.8)),
+    ({"lognormal": {"median": 0.4, "sigma": 0.2}}, stats.lognorm(0.2, scale=0.4)),
+    ({"normal": {"mean": 0.3, "sd": 0.2}}, stats.truncnorm(-1.5, np.inf, 0.3, 0.2)),
+    ({"beta": {"alpha": 8, "beta": 10}}, stats.beta(8, 10)),
+    ({"gamma": {"shape": 9, "rate": 20}}, stats.gamma(9, scale=1 / 20)),
+]
+
+
+def arbitrary_shear(rng, centre=(0, 0, 0), size=1.0):
+    """Two bends and a skew that were fitted to nothing."""
+    axes = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    bends = tuple(
+        Bend(
+            axes[:, :k].T * 0.7,
+            rng.normal(0, 0.3, k),
+            *rng.standard_normal((2, 2, k)),
+            rng.normal(0, 0.1 * size, (1, 4 * k + 2)),
+            axes[:, k : k + 1],
+        )
+        for k in (1, 2)
+    )
+    return Shear(
+        np.array(centre, float),
+        size * (np.eye(3) + rng.normal(0, 0.1, (3, 3))),
+        np.array([0.5, -0.4, 0]),
+        bends,
+    )
+
+
+@pytest.mark.parametrize(("prior", "distribution"), FAMILIES)
+def test_standard_coordinates_give_each_prior_exactly(prior, distribution):
+    problem = toys.sis_problem(priors=toys.SIS_PRIORS | {"recovery": prior})
+    z = np.linspace(-4, 4, 41)
+    values = standard_map(problem, ["recovery"]).natural(z[:, None]).ravel()
+    assert values == pytest.approx(distribution.ppf(special.ndtr(z)), rel=1e-7)
+
+
+def test_the_shear_has_its_stated_inverse_and_jacobian():
+    rng = np.random.default_rng(0)
+    shear = arbitrary_shear(rng)
+    for e in rng.normal(0, 2, (5, 3)):
+        assert shear.from_standard(shear.to_standard(e)) == pytest.approx(e)
+        volume = np.linalg.slogdet(finite_differences(shear.to_standard, e))[1]
+        assert volume == pytest.approx(shear.log_jacobian(e) + np.linalg.slogdet(shear.scale)[1], abs=1e-6)
+
+
+@pytest.mark.parametrize("prior", [prior for prior, _ in FAMILIES], ids=lambda prior: next(iter(prior)))
+def test_the_sampled_density_is_the_pymc_models_own(prior):
+    """In C and in NumPy, against the model with PyMC's own distributions."""
+    simulated = toys.sis_problem(priors=toys.SIS_PRIORS | {"recovery": prior})
+    targets = (
+        *simulated.targets,
+        toys.target("incidence", 2009, 2.5e4),
+        Target("prevalence", 2011, 0, 0, 3e4),
+    )
+    problem = Problem(toys.PLACE, simulated.system, simulated.priors, targets)
+    density, rng = density_of(problem), np.random.default_rng(1)
+    shear = arbitrary_shear(rng, size=0.4)
+    sheared = ShearedDensity(density, shear)
+    model = pickle.loads(cloudpickle.dumps(natural_model(problem, density.likelihood, density.solver)))
+    logp = model.compile_fn(model.logp(jacobian=False), mode="FAST_COMPILE")
+    gaps = []
+    for e in rng.standard_normal((3, 3)):
+        value, gradient = sheared(e)
+        assert (value, *gradient) == pytest.approx((sheared.in_numpy(e)[0], *sheared.in_numpy(e)[1]), rel=1e-6)
+        assert gradient == pytest.approx(finite_differences(lambda x: sheared(x)[0], e), rel=1e-5)
+
+        def natural(x):
+            return density.standard.natural(shear.to_standard(x))
+
+        point = {}
+        for name, x in zip(problem.task.free, natural(e), strict=True):
+            variable = model[name]
+            transform = model.rvs_to_transforms[variable]
+            point[model.rvs_to_values[variable].name] = transform.forward(x, *variable.owner.inputs).eval(
+                mode="FAST_COMPILE"
+            )
+        gaps.append(logp(point) + np.linalg.slogdet(finite_differences(natural, e))[1] - value)
+    assert np.ptp(gaps) < 1e-5
+
+
+@pytest.mark.parametrize("solver", [toys.GridSolver, CvodesSolver])
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
+def test_pymcs_gradient_comes_from_the_solver(solver, mode):
+    problem = toys.sis_problem()
+    density = density_of(problem, solver)
+    model = natural_model(problem, density.likelihood, density.solver)
+    point = model.initial_point()
+    logp = model.compile_logp(mode="FAST_COMPILE")
+    expected = finite_differences(lambda x: logp(dict(zip(point, x, strict=True))), np.array([*point.values()]), 1e-2)
+    assert model.compile_dlogp(mode=mode)(point) == pytest.approx(expected, rel=5e-3)
+    assert density.solver.gradients == 1
+
+
+def test_sampling_through_an_arbitrary_shear_leaves_a_known_posterior_unchanged():
+    density = density_of(toys.sis_problem(spread=1.5))
+    line = np.linspace(-4.5, 4.5, 25)
+    grid = np.stack(np.meshgrid(line, line, line), axis=-1).reshape(-1, 3)
+    weights = special.softmax([density.log(z) for z in grid])
+    mean = weights @ grid
+    sd = np.sqrt(weights @ (grid - mean) ** 2)
+    shear = arbitrary_shear(np.random.default_rng(2), mean, 0.6)
+    starts = np.tile(mean, (4, 1))
+    z = nuts.sample(density, shear, starts, nuts.Round(300, 3000, 0.95), [1, 2, 3, 4], 2, lambda done: None).pooled
+    assert (z.mean(axis=0) - mean) / sd == pytest.approx([0, 0, 0], abs=0.07)
+    assert z.std(axis=0) == pytest.approx(sd, rel=0.05)
