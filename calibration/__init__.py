@@ -14,6 +14,7 @@ from tbcalib.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from tbcalib.api import fit, load, run, targets
+    from tbcalib.downloads import fetch_data, list_data
     from tbcalib.fitted import Fit
     from tbcalib.scenarios.projection import Projection
     from tbcalib.scenarios.scenario import Effect, Scenario
@@ -25,15 +26,12 @@ __all__ = [
     "Projection",
     "Scenario",
     "SolverError",
-    "fit",
-    "load",
-    "run",
-    "targets",
-]
+    "fetch_data", "fit", "list_data", "load", "run", "targets"]
 
 _HOMES = {
     **dict.fromkeys(("fit", "load", "run", "targets"), "api"),
     **dict.fromkeys(("Effect", "Scenario"), "scenarios.scenario"),
+    **dict.fromkeys(("fetch_data", "list_data"), "downloads"),
     "Fit": "fitted",
     "Projection": "scenarios.projection",
 }

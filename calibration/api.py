@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tbcalib.errors import InputError, as_input_error
 from tbcalib.problem import Problem
-from tbcalib.progress import ConsoleProgress, Progress
+from tbcalib.progress import Progress, as_progress
 from tbcalib.resources import choose_cores
 from tbcalib.runs.folder import check_destination
 from tbcalib.settings import Settings
@@ -19,10 +19,6 @@ if TYPE_CHECKING:
     from tbcalib.fitted import Fit
 
 PathLike = str | Path
-
-
-def _progress(progress: bool | Progress) -> Progress:
-    return progress if isinstance(progress, Progress) else ConsoleProgress() if progress else Progress()
 
 
 def _prepare(country: str, options: dict[str, Any], progress: Progress) -> Problem:
@@ -42,17 +38,18 @@ def targets(country: str, *, progress: bool | Progress = False, **options: Any) 
     """What `fit` would fit, with the columns of a targets file. It takes `fit`'s options for data."""
     from tbcalib.inference.misfit import targets_table
 
-    return targets_table(_prepare(country, options, _progress(progress)).targets)
+    return targets_table(_prepare(country, options, as_progress(progress)).targets)
 
 
 def fit(country: str, *, cores: int | None = None, progress: bool | Progress = True, **options: Any) -> "Fit":
     """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
 
-    What to fit: `data`, `targets`, `priors`, `until`. How: `solver`, `seed`, `chains`, `draws`, `tune`,
+    What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`.
+    How: `solver`, `seed`, `chains`, `draws`, `tune`,
     `rounds`, `projection_draws`. Each is the command line's option of that name.
     """
     settings, options = _split(options)
-    reporter, cores = _progress(progress), choose_cores(cores)
+    reporter, cores = as_progress(progress), choose_cores(cores)
     return _sample(_prepare(country, options, reporter), settings, cores, reporter)
 
 
@@ -88,7 +85,7 @@ def run(
     All input is checked before the sampling begins.
     """
     settings, options = _split(options)
-    reporter, cores = _progress(progress), choose_cores(cores)
+    reporter, cores = as_progress(progress), choose_cores(cores)
     problem = _prepare(country, options, reporter)
     folder = default_folder(problem) if out is None else Path(out)
     check_destination(folder, force=force)
@@ -116,4 +113,4 @@ def load(path: PathLike, *, cores: int | None = None, progress: bool | Progress 
     from tbcalib.runs.storage import from_files
 
     with as_input_error():
-        return Fit(from_files(Path(path)), cores, _progress(progress))
+        return Fit(from_files(Path(path)), cores, as_progress(progress))

@@ -13,6 +13,11 @@ class Progress:
         """A piece of work. The function that it gives takes the number of steps done so far."""
         yield lambda done: None
 
+    @contextmanager
+    def transfer(self, description: str) -> Iterator[Callable[[int, int | None], None]]:
+        """A download. The function that it gives takes the bytes so far, and the total if it is known."""
+        yield lambda done, total: None
+
 
 class ConsoleProgress(Progress):
     """Messages and bars on standard error."""
@@ -39,3 +44,16 @@ class ConsoleProgress(Progress):
             task = bar.add_task(description, total=total)
             yield lambda done: bar.update(task, completed=done)
             bar.update(task, total=1, completed=1)
+
+    @contextmanager
+    def transfer(self, description: str) -> Iterator[Callable[[int, int | None], None]]:
+        from rich import progress
+
+        columns = (progress.TextColumn("{task.description}"), progress.BarColumn(), progress.DownloadColumn())
+        with progress.Progress(*columns, console=self._console, disable=not self._console.is_terminal) as bar:
+            task = bar.add_task(description, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def as_progress(progress: bool | Progress) -> Progress:
+    return progress if isinstance(progress, Progress) else ConsoleProgress() if progress else Progress()

@@ -19,6 +19,10 @@ def cache_folder() -> Path:
     return Path(os.environ.get("TBCALIB_CACHE") or platformdirs.user_cache_dir("tbcalib"))
 
 
+def who_folder() -> Path:
+    return cache_folder() / "who"
+
+
 def choose_cores(cores: int | None) -> int:
     if cores is not None and cores < 1:
         raise InputError(f"cores is {cores}. Give 1 or more, or leave it out to use them all.")

@@ -23,5 +23,7 @@ class Place:
         inside = np.interp(times, years, logs)
         if len(years) > 1:
             growth = np.diff(logs) / np.diff(years)
-            inside += growth[0] * np.minimum(times - years[0], 0) + growth[-1] * np.maximum(times - years[-1], 0)
+            # The median, so that one year of war or migration is not carried on for ever.
+            recent = np.median(growth[years[1:] > years[-1] - 5])
+            inside += growth[0] * np.minimum(times - years[0], 0) + recent * np.maximum(times - years[-1], 0)
         return np.asarray(np.exp(inside), dtype=np.float64)

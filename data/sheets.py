@@ -17,7 +17,7 @@ SIZE_LIMIT = 50_000_000
 UNPACKED_LIMIT = 4 * SIZE_LIMIT
 
 Cell = str | float
-"""Text, trimmed; or a number that a workbook stores as one."""
+"""Text, or a number that a workbook stores as one."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ def _decode(raw: bytes, path: Path) -> str:
     raise DataError(f"{path} is neither text nor an .xlsx workbook, or it is damaged. Save it again as CSV or .xlsx.")
 
 
-def _clean(text: str) -> str:
-    return text.strip().strip("\ufeff\u200b").strip()
+def trimmed(cell: Cell) -> Cell:
+    return cell.strip().strip("\ufeff\u200b").strip() if isinstance(cell, str) else cell
 
 
 def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Cell]]]:
@@ -74,7 +74,7 @@ def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, lis
     line = 1
     try:
         for row in reader:
-            yield line, [_clean(cell) for cell in row]
+            yield line, list(row)
             line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"{path}, line {line}: {error}. Look for a quotation mark that is not closed.") from None
@@ -83,7 +83,7 @@ def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, lis
 def _workbook_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else _clean(str(value))
+    return "" if value is None else str(value)
 
 
 def _worksheets(raw: bytes, path: Path) -> list[Sheet]:

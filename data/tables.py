@@ -11,14 +11,14 @@ from pathlib import Path
 
 from tbcalib.data.errors import DataError
 from tbcalib.data.numbers import MISSING, decimal_marks, readings
-from tbcalib.data.sheets import Cell, Sheet, read_sheets
+from tbcalib.data.sheets import Cell, Sheet, read_sheets, trimmed
 
 TITLE_ROWS = 50
 
 
 def plain_name(cell: Cell) -> str:
     """A name in lower case, with underscores between its words."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(cell)).strip().rstrip(".").lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(trimmed(cell))).rstrip(".").lower())
 
 
 class Table:
@@ -30,7 +30,7 @@ class Table:
         self._width = max(self.columns.values()) + 1
         self.rows = [Row(self, line, cells) for line, cells in sheet.rows if self._holds_data(cells, header)]
         for row in self.rows:
-            if any(cell != "" for cell in row.cells[len(header) if sheet.delimiter else self._width :]):
+            if any(trimmed(cell) != "" for cell in row.cells[len(header) if sheet.delimiter else self._width :]):
                 raise row.error(
                     "the row has more cells than the header. Put quotation marks around a cell that contains "
                     "the separator, and give every column a name."
@@ -38,7 +38,7 @@ class Table:
 
     @staticmethod
     def _holds_data(cells: list[Cell], header: list[Cell]) -> bool:
-        first = next((cell for cell in cells if cell != ""), "#")
+        first = next((cell for cell in map(trimmed, cells) if cell != ""), "#")
         return cells != header and not str(first).startswith("#")
 
     def __iter__(self) -> Iterator["Row"]:
@@ -56,10 +56,17 @@ class Table:
     @cached_property
     def decimal_mark(self) -> str | None:
         """The mark that the table's own numbers prove. Without proof, commas between cells imply a point."""
-        marks = decimal_marks({cell for row in self.rows for cell in row.cells if isinstance(cell, str)})
+        marks = decimal_marks({cell.strip() for row in self.rows for cell in row.cells if isinstance(cell, str)})
         if not marks and self._sheet.delimiter == ",":
             return "."
         return marks.pop() if len(marks) == 1 else None
+
+    def require(self, *columns: str | tuple[str, ...]) -> None:
+        """Each is a column, or several of which one will do."""
+        for wanted in columns:
+            names = (wanted,) if isinstance(wanted, str) else wanted
+            if not set(names) & set(self.columns):
+                raise DataError(f"{self.name} lacks the column `{'` or `'.join(names)}`. Use the file as downloaded.")
 
     def require_full_rows(self) -> None:
         """For files that programs write, where a short row means that the file was cut off."""
@@ -85,7 +92,7 @@ class Row:
     def cell(self, column: str) -> Cell:
         """The cell, which is empty where the table or the row lacks the column."""
         k = self.table.index(column)
-        return self.cells[k] if k is not None and k < len(self.cells) else ""
+        return trimmed(self.cells[k]) if k is not None and k < len(self.cells) else ""
 
     def text(self, column: str) -> str:
         cell = self.cell(column)

@@ -89,7 +89,7 @@ class Model:
         """The levels of a stratum; none if the model does not have it."""
         return self._layout.strata.get(stratum, ())
 
-    def compartment(self, name: str, *, by: Names = (), only: Where | None = None, symbol: str = "") -> None:
+    def compartment(self, name: str, *, by: Names = (), only: Where | Callable[[State], bool] | None = None, symbol: str = "") -> None:
         """Declare a compartment with one state for each combination of the strata `by`, or `only` some."""
         self._declare(name, symbol)
         self._known.remove(sp.Symbol(name))

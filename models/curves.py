@@ -83,7 +83,7 @@ class Trend:
 
     name: str
     knots: Sequence[float]
-    memory: float = 10.0
+    memory: float = 5.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "knots", tuple(float(knot) for knot in self.knots))

@@ -1,6 +1,6 @@
 """Compartments crossed with strata, and ways to pick states among them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 
 from tbcalib.models.errors import ModelError, unknown
@@ -28,12 +28,13 @@ class Layout:
             raise ModelError(f'The stratum "{name}" must be declared once, with a list of different levels.')
         self.strata[name] = tuple(str(level) for level in levels)
 
-    def add_compartment(self, name: str, by: Names, only: Where) -> list[State]:
+    def add_compartment(self, name: str, by: Names, only: Where | Callable[[State], bool]) -> list[State]:
         names = as_names(by)
         self._check(dict.fromkeys(names, ()))
-        self._check(only)
+        self._check({} if callable(only) else only)
         crossed = product(*([(stratum, level) for level in self.strata[stratum]] for stratum in names))
-        states = [state for strata in crossed if self.matches(state := State(name, strata), only)]
+        every = (State(name, strata) for strata in crossed)
+        states = [state for state in every if (only(state) if callable(only) else self.matches(state, only))]
         self.compartments[name] = states
         self._known.update((state, state) for state in states)
         return states

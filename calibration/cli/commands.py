@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import tbcalib
+from tbcalib.cli import data_commands
 from tbcalib.cli import options as o
 
 FAILED_CHECKS = 3
@@ -17,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 2 bad input, 3 done but the fit failed its checks.",
 )
+app.add_typer(data_commands.app, name="data")
 
 
 def _show_version(asked: bool) -> None:
@@ -47,6 +49,9 @@ def run(
     data: o.Data = None,
     targets: o.Targets = None,
     priors: o.Priors = None,
+    model: o.Model = None,
+    strata: o.Strata = None,
+    population: o.Population = None,
     until: o.Until = None,
     solver: o.Solver = None,
     seed: o.Seed = None,
@@ -71,6 +76,9 @@ def fit(
     data: o.Data = None,
     targets: o.Targets = None,
     priors: o.Priors = None,
+    model: o.Model = None,
+    strata: o.Strata = None,
+    population: o.Population = None,
     until: o.Until = None,
     solver: o.Solver = None,
     seed: o.Seed = None,
@@ -117,6 +125,10 @@ def targets(
     country: o.Country,
     data: o.Data = None,
     targets: o.Targets = None,
+    priors: o.Priors = None,
+    model: o.Model = None,
+    strata: o.Strata = None,
+    population: o.Population = None,
     until: o.Until = None,
 ) -> None:
     """Print what would be fitted, as CSV that --targets can read."""

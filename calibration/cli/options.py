@@ -15,7 +15,23 @@ _WHAT, _HOW, _OUT = "What to fit", "How to sample", "Output"
 Country = Annotated[str, typer.Argument(help="A country's name or ISO code.", metavar="COUNTRY", show_default=False)]
 Folder = Annotated[Path, typer.Argument(help="The folder of a saved run.", metavar="DIR", show_default=False)]
 
-Data = Annotated[list[str] | None, _option("The data to fit.", _WHAT, "PATH|bundled")]
+Data = Annotated[
+    list[str] | None,
+    _option(
+        "A file or folder of WHO's exports; repeat it for more. Default: the fetched files, else the bundled tables.",
+        _WHAT,
+        "PATH|bundled",
+    ),
+]
+Model = Annotated[str | None, _option("cascade (the default), or a Python file with your own.", _WHAT, "NAME|FILE.py")]
+Strata = Annotated[
+    str | None,
+    _option("Some of resistance,private,hiv,history; or none. Default: chosen from the data.", _WHAT, "LIST"),
+]
+Population = Annotated[
+    str | None,
+    _option("For a place of your own: its people, or a table of year and population.", _WHAT, "N|FILE"),
+]
 Targets = Annotated[
     Path | None,
     _option(
@@ -26,7 +42,7 @@ Targets = Annotated[
     ),
 ]
 Priors = Annotated[Path | None, _option("A TOML file that overrides some priors.", _WHAT, "FILE")]
-Until = Annotated[str | None, _option("The last year to fit.", _WHAT, "YEAR")]
+Until = Annotated[str | None, _option("The last year to fit. Default: 2019.", _WHAT, "YEAR|latest")]
 
 Solver = Annotated[str | None, _option("grid (the default, checked against CVODES) or cvodes.", _HOW, "NAME")]
 Seed = Annotated[int | None, _option("The same seed gives the same result. Default: 1.", _HOW, "N")]

@@ -14,9 +14,18 @@ SHARED = 0.8
 PERSISTENCE = 0.8
 """The correlation from one year to the next of the rest. Assumed."""
 DISCREPANCY = 0.02
-"""The standard deviation of what a smooth model cannot follow in one year of a series. Assumed."""
+"""The least standard deviation of what a smooth model cannot follow in one year of a series. Assumed."""
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+def discrepancy(series: Sequence[Target]) -> float:
+    """A jagged series gets more: the scatter of each year around the line through its neighbours."""
+    if len(series) == 1:
+        return 0.0
+    logs = {target.year: np.log(target.value) for target in series}
+    bends = [logs[y - 1] - 2 * logs[y] + logs[y + 1] for y in logs if y - 1 in logs and y + 1 in logs]
+    return max(DISCREPANCY, float(np.sqrt(np.mean(np.square(bends)) / 6)) if bends else 0)
 
 
 def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
@@ -25,7 +34,8 @@ def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
     series = np.array([target.label if target.is_limit else target.indicator for target in targets])
     together = series[:, None] == series
     correlation = together * (shared + (1 - shared) * PERSISTENCE ** np.abs(year[:, None] - year))
-    matrix: Array = correlation * np.outer(sigma, sigma) + np.diag((together.sum(axis=1) > 1) * DISCREPANCY**2)
+    noise = [discrepancy([targets[k] for k in np.flatnonzero(row)]) for row in together]
+    matrix: Array = correlation * np.outer(sigma, sigma) + np.diag(np.square(noise))
     return matrix
 
 

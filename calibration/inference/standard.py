@@ -75,7 +75,8 @@ def _tabulate(prior: Prior, lowest: float, highest: float) -> Array:
 
 
 def standard_map(problem: Problem, names: Sequence[str]) -> StandardMap:
-    forms, tables, first_cell = [], [np.zeros((CELLS, 4))], np.zeros(len(names), dtype=np.int64)
+    forms, first_cell = [], np.zeros(len(names), dtype=np.int64)
+    tables: list[Array] = [np.zeros((CELLS, 4))]
     for k, name in enumerate(names):
         parameter = problem.parameter_of[name]
         arguments = (problem.priors[parameter.name], *RANGES[parameter.domain])

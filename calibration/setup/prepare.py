@@ -1,35 +1,85 @@
-"""Put a problem together."""
+"""Put a problem together: evidence, strata, targets, model and priors, in that order."""
 
 import hashlib
 from pathlib import Path
 
-from tbcalib.data.countries import country_name, find_country, no_such_country
-from tbcalib.data.studies import bundled_countries, bundled_study
-from tbcalib.data.targets import read_targets, without_repeats
+from tbcalib.data.targets import Target, without_repeats
 from tbcalib.errors import InputError
-from tbcalib.models import cascade
-from tbcalib.priors import bundled_priors, read_priors
+from tbcalib.models import System
+from tbcalib.priors import read_priors
 from tbcalib.problem import Problem, override_priors
-from tbcalib.setup.request import Request
+from tbcalib.setup import strata
+from tbcalib.setup.cascade_setup import build_cascade
+from tbcalib.setup.evidence import Evidence, gather
+from tbcalib.setup.own_model import BUILT_IN, load_model
+from tbcalib.setup.own_targets import join, read_own
+from tbcalib.setup.request import DEFAULT_UNTIL, Request
+from tbcalib.setup.who_targets import who_targets
+
+
+def _choose_strata(request: Request, evidence: Evidence, own: list[Target], until: int) -> strata.Choice:
+    if request.strata is not None:
+        return strata.parse(request.strata)
+    if evidence.who:
+        choice = strata.from_who(evidence.who, until)
+    elif evidence.study:
+        choice = strata.fixed(evidence.study.strata, "as in the study")
+    else:
+        choice = strata.fixed((), "no target calls for it")
+    return strata.with_those_needed(choice, {target.indicator for target in own})
+
+
+def _published(evidence: Evidence, used: set[str], until: int) -> tuple[list[Target], list[str]]:
+    if evidence.who:
+        targets, notes = who_targets(evidence.who, evidence.place.name, used, until)
+        return targets, [*evidence.who.notes, *notes]
+    return [target for target in (evidence.study.targets if evidence.study else ()) if target.year <= until], []
+
+
+def _within_reach(system: System, targets: list[Target], own: list[Target]) -> tuple[list[Target], list[str]]:
+    """Published targets that the model cannot give are left out. The user's own are refused later, by line."""
+    outputs = {output.name for output in system.outputs}
+    kept = [t for t in targets if t in own or (t.indicator in outputs and t.year >= system.start)]
+    lost = sorted({t.indicator if t.indicator not in outputs else "years before its start" for t in targets if t not in kept})
+    return kept, [f"Left out, because the model does not give them: {', '.join(lost)}."] if lost else []
 
 
 def prepare(request: Request) -> Problem:
-    iso3 = find_country(request.country)
-    if iso3 is None:
-        raise no_such_country(request.country)
-    if iso3 not in bundled_countries():
-        raise InputError(f"No targets are bundled for {country_name(iso3)}.")
-    study, notes = bundled_study(iso3), []
-    targets = study.targets
-    if request.targets:
-        own = read_targets(request.targets, lambda name: find_country(name) == iso3)
-        named = {target.indicator for target in own}
-        targets = without_repeats([*own, *(target for target in targets if target.indicator not in named)])
-        notes.append(f"{Path(request.targets).name} gives {', '.join(sorted(named))}.")
-    system = cascade.build(cascade.CascadeOptions())
-    priors = bundled_priors("cascade", *study.priors)
-    if request.priors:
+    given, evidence = request.last_year, gather(request)
+    until = DEFAULT_UNTIL if given is None else given
+    everything = read_own(request.targets, evidence.place) if request.targets is not None else ()
+    own = [target for target in everything if given is None or target.year <= given]
+    notes = [f"{len(everything) - len(own)} of your targets are after {given}, and left out."] * (len(own) < len(everything))
+    built_in = isinstance(request.model, str) and request.model in BUILT_IN
+    files = [Path(path) for path in (request.targets, request.priors) if path is not None]
+    if built_in:
+        choice = _choose_strata(request, evidence, own, until)
+        used = {name for name, (chosen, _) in choice.items() if chosen}
+        notes += strata.describe(choice)
+    elif request.strata is not None:
+        raise InputError("--strata belongs to the built-in cascade. Leave it out with your own --model.")
+    else:
+        system, priors, model_files = load_model(request.model)
+        used = strata.implied_by(output.name for output in system.outputs)
+        files += model_files
+    published, on_published = _published(evidence, used, until)
+    targets, on_own = join(own, published, evidence.place)
+    notes += on_published + on_own
+    if built_in:
+        system, priors, on_programme = build_cascade(evidence, used, targets, until)
+        notes += on_programme
+    else:
+        priors = override_priors(system, {}, priors)
+    targets, on_reach = _within_reach(system, targets, own)
+    if any(target.year > DEFAULT_UNTIL for target in targets):
+        on_reach.append(
+            "Caution: years from 2020 are fitted, so the baseline includes the pandemic's effect, and the lockdown "
+            "scenarios would count it twice. WHO's estimates for those years are partly its own model's output."
+        )
+    if request.priors is not None:
         priors = override_priors(system, priors, read_priors(request.priors))
-    paths = [Path(path) for path in (request.targets, request.priors) if path]
-    inputs = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
-    return Problem(study.place, system, priors, targets, f"bundled targets ({study.source})", tuple(notes), inputs)
+    if isinstance(request.population, str | Path) and Path(request.population).is_file():
+        files.append(Path(request.population))
+    inputs = {file.path.name: file.digest for file in (evidence.who.files.values() if evidence.who else ())}
+    inputs |= {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    return Problem(evidence.place, system, priors, without_repeats(targets), evidence.source, (*notes, *on_reach), inputs)

@@ -5,16 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from tbcalib.errors import InputError
-from tbcalib.problem import suggestion
+from tbcalib.problem import LAST_YEAR, suggestion
 from tbcalib.settings import Settings
+
+DEFAULT_UNTIL = 2019
 
 
 @dataclass(frozen=True)
 class Request:
+    """`data` is a path or a list of paths, "bundled" or "none". `model` is a name, a file or a model."""
+
     country: str
     data: Any = None
     targets: str | Path | None = None
     priors: str | Path | None = None
+    model: Any = "cascade"
+    strata: Any = None
+    population: Any = None
     until: int | str | None = None
 
     @classmethod
@@ -24,4 +31,20 @@ class Request:
             if name not in known:
                 hint = suggestion(name, [*known, *Settings.__dataclass_fields__])
                 raise InputError(f'There is no option "{name}" here.{hint}')
-        return cls(country, **options)
+        if not str(country).strip():
+            raise InputError("The country's name is empty. Give one, such as India.")
+        return cls(str(country).strip(), **options)
+
+    @property
+    def sources(self) -> list[str | Path]:
+        return [] if self.data is None else [self.data] if isinstance(self.data, str | Path) else list(self.data)
+
+    @property
+    def last_year(self) -> int | None:
+        """The year given with `until`; for "latest", one that leaves nothing out."""
+        text = str(self.until).strip().lower()
+        if self.until is None or text == "latest":
+            return None if self.until is None else LAST_YEAR
+        if not (text.isdecimal() and 1900 <= int(text) <= LAST_YEAR):
+            raise InputError(f'--until is "{self.until}". Give a year such as 2019, or "latest".')
+        return int(text)

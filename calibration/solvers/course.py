@@ -92,11 +92,8 @@ class Course:
         """The gradient of `(weights * passage.added).sum()`, for a passage from the system's start."""
         size = float(np.abs(weights * passage.added).sum()) or 1.0
         (p, first), powers = self._start(coefficients), self._powers(coefficients, None)
-        state_bar, p_bar, powers_bar = (
-            np.zeros(len(passage.states[0])),
-            np.zeros(len(p)),
-            np.zeros(powers.shape),
-        )
+        state_bar: Array = np.zeros(len(passage.states[0]))
+        p_bar, powers_bar = np.zeros(len(p)), np.zeros(powers.shape)
         for k, segment in reversed(list(enumerate(self.segments))):
             state_bar, added, powers_bar[k] = self.engine.advance_backward(
                 segment, p, powers[k], passage.states[k], state_bar, weights[self._intervals[k]] / size

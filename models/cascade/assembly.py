@@ -30,8 +30,11 @@ def _add_assumptions(c: Cascade) -> None:
 
 def build(options: CascadeOptions | None = None) -> System:
     """The cascade's equations. The default is the India model: two strains, public and private care."""
-    m = Model("cascade", start=START, description="TB care cascade after Cilloni et al. (2020)")
-    c = Cascade(m, options or CascadeOptions())
+    options = options or CascadeOptions()
+    # Infection that leads straight to disease is fast, and the grid's implicit part leaves infection out.
+    steps = 2 if options.history else 1
+    m = Model("cascade", start=START, description="TB care cascade after Cilloni et al. (2020)", steps_per_year=steps)
+    c = Cascade(m, options)
     add_compartments(c)
     natural_history.add_infection(c)
     natural_history.add_progression(c)

@@ -9,8 +9,11 @@ from tbcalib.models.builder import Model
 from tbcalib.models.cascade.options import CascadeOptions
 from tbcalib.models.curves import Piecewise, Trend
 from tbcalib.models.layout import Where
+from tbcalib.models.system import State
 
 UNDETECTED = ("ill", "awaiting_diagnosis", "between_visits")
+RETURNING = ("failed", "failed_second")
+"""Back in the community after first- or second-line treatment, in an episode that has already been notified."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,10 @@ class Cascade:
         curve = self.options.curves.get(name, default)
         return self.m.input(name, curve, description=description, symbol=symbol)
 
-    def drift(self, name: str, letter: str) -> sp.Expr:
-        """A smooth random change over time, on the log or logit scale."""
-        curve = Trend(f"{name}_trend", self.options.trend_knots)
+    def drift(self, name: str, letter: str, every: int = 1) -> sp.Expr:
+        """A smooth random change over time, on the log or logit scale. It has a knot at `every` so many."""
+        knots = self.options.trend_knots
+        curve = Trend(f"{name}_trend", sorted({*knots[::every], knots[-1]}))
         description = f"Smooth change in {name.replace('_', ' ')}"
         shape = self.m.input(f"{name}_drift", curve, description=description, symbol=f"g_{{{letter}}}(t)")
         return self.m.parameter(f"{name}_trend_sd", symbol=rf"\sigma_{{{letter}}}") * shape
@@ -65,14 +69,18 @@ def add_compartments(c: Cascade) -> None:
     if options.hiv:
         m.stratum("hiv", ["negative", "untreated", "art", "ipt"])
     if options.history:
-        # "failed" is an episode that has already been notified once.
-        m.stratum("history", ["new", "treated", "failed"])
+        m.stratum("history", ["new", "treated", *RETURNING[: 1 + options.resistance]])
     usual: Where = {"hiv": ("negative", "untreated", "art"), "history": ("new", "treated")}
 
     def add(name: str, symbol: str, strata: str, **only: tuple[str, ...]) -> None:
         by = [stratum for stratum in strata.split() if m.levels(stratum)]
         limits = {stratum: levels for stratum, levels in {**usual, **only}.items() if stratum in by}
-        m.compartment(name, by=by, only=limits, symbol=symbol)
+        
+        def exists(state: State) -> bool:
+            possible = (state.get("strain"), state.get("history")) != ("ds", "failed_second")
+            return possible and all(state[stratum] in levels for stratum, levels in limits.items())
+
+        m.compartment(name, by=by, only=exists, symbol=symbol)
 
     add("uninfected", "U", "hiv")
     if not options.history:

@@ -61,11 +61,10 @@ def _testing(c: Cascade, sector: str, history: str) -> sp.Expr:
     if sector == "private":
         return c.probability("dst_private", "p_{dst,pr}")
     name, parameter = ("dst", "dst_public") if history == "new" else ("dst_retreated", "dst_public_retreated")
-    if name not in c.options.curves:
-        c.probability(parameter, "")
-    default = Piecewise(["second_line_start", "second_line_full"], [0, parameter])
+    c.probability(parameter, "")
+    curve = Piecewise(["second_line_start", "second_line_full"], [0, parameter])
     who = "Patients" if history == "new" else "Previously treated patients"
-    return c.data_or(name, default, f"{who} tested for resistance", f"p_{{dst,{history[0]}}}(t)")
+    return c.m.input(name, curve, description=f"{who} tested for resistance", symbol=f"p_{{dst,{history[0]}}}(t)")
 
 
 def _recognition(c: Cascade, sector: str) -> dict[str, sp.Expr]:
@@ -75,7 +74,7 @@ def _recognition(c: Cascade, sector: str) -> dict[str, sp.Expr]:
     found = {
         group: c.m.define(f"tested[{sector},{group}]", _testing(c, sector, group), lever=lever) for group in groups
     }
-    return {"new": found["new"], "treated": found[groups[-1]], "failed": found[groups[-1]]}
+    return dict.fromkeys(c.m.levels("history"), found[groups[-1]]) | {"new": found["new"]}
 
 
 def add_diagnosis(c: Cascade, programme: Programme) -> None:
@@ -107,9 +106,7 @@ def add_diagnosis(c: Cascade, programme: Programme) -> None:
                 "first_line": diagnosed * (1 - known) * started,
                 "second_line": diagnosed * known * started_second,
             }
-            counts = ["treatment_start"] if sector == "public" else []
-            if counts:
-                counts += [f"start_{history}"]
+            counts = [f"start_{history}"] if sector == "public" else []
             for line, share in shares.items():
                 if share != 0:
                     where = dict(state.strata)

@@ -36,13 +36,11 @@ def _add_resistance(c: Cascade) -> None:
         count="cases_dr",
         highest=MOST_CASES,
     )
+    # Without treatment history, a new case is one that comes from infection and not from relapse.
+    new = "start_new" if c.options.history else "progression"
+    m.output("dr_share_new", m.counted(new, resistant), per=m.counted(new), description="Drug resistance among new cases")
     if c.options.history:
-        m.output(
-            "dr_share_new",
-            m.counted("start_new", resistant),
-            per=m.counted("start_new"),
-            description="Drug resistance among new cases",
-        )
+        # People who come back after second-line treatment are known cases, not new findings of resistance.
         m.output(
             "dr_share_retreated",
             m.counted("start_treated", resistant) + m.counted("start_failed", resistant),

@@ -6,7 +6,7 @@ import sympy as sp
 
 from tbcalib.models.builder import Rate
 from tbcalib.models.cascade import hiv
-from tbcalib.models.cascade.context import UNDETECTED, Cascade
+from tbcalib.models.cascade.context import RETURNING, UNDETECTED, Cascade
 from tbcalib.models.cascade.options import START
 from tbcalib.models.curves import Piecewise
 from tbcalib.models.system import State
@@ -27,6 +27,8 @@ def _forces(c: Cascade) -> dict[str, sp.Expr]:
         force = rate * infectious / m.population()
         if c.options.series and strain == "ds":
             force += m.parameter("imported_infection_rate", symbol=r"\iota")
+        if c.options.series and strain == "dr":
+            force *= sp.exp(c.drift("resistant_transmission", "dr", every=4))
         forces[strain] = m.define(f"force_{strain}", contact * force, symbol=rf"\lambda_{{{strain}}}")
     return forces
 
@@ -82,8 +84,8 @@ def add_recovery(c: Cascade) -> None:
     m = c.m
     self_cure = m.parameter("self_cure_rate", symbol=r"\gamma")
     for level, where in c.each("history", "new"):
-        sources = UNDETECTED[1:] if level == "failed" else UNDETECTED
-        to = {"history": "treated"} if level == "failed" else {}
+        sources = UNDETECTED[1:] if level in RETURNING else UNDETECTED
+        to = {"history": "treated"} if level in RETURNING else {}
         m.flow("self_cure", sources, "recovered_high", rate=self_cure, where=where, to=to)
     relapse = {
         "recovered_low": ("relapse_rate_completed", r"\rho_l"),

@@ -22,7 +22,7 @@ class CascadeOptions:
         hazard, and counts only a share of deaths on treatment as TB deaths.
     trend_knots: the years at which the slopes of the smooth trends are free. Trends are zero before the first.
     curves: a country's own data, in place of the inputs that parameters describe. The keys are `births`,
-        `dst`, `dst_retreated`, `hiv_testing`, `art_start` and `art_scale_up`.
+        `hiv_testing`, `art_start` and `art_scale_up`.
     """
 
     resistance: bool = True

@@ -82,7 +82,7 @@ def _second_line(c: Cascade) -> None:
             usual = m.parameter("second_line_default_rate_private", symbol=r"\phi_{2,pr}")
         default = _default_rate(c, "second_line", sector, h.completion, usual)
         for name, rate in (("default", default), ("failure", h.completion * (1 - h.cured))):
-            m.flow(name, "second_line", "between_visits", rate=rate, where=where, to=c.having(history="failed"))
+            m.flow(name, "second_line", "between_visits", rate=rate, where=where, to=c.having(history="failed_second"))
     m.flow("cure", "second_line", "recovered_low", rate=h.completion * h.cured, to=c.having(history="treated"))
     for status, where in c.each("hiv", "negative"):
         if status != "ipt":

@@ -1,0 +1,53 @@
+"""WHO's files in the user's cache."""
+
+import math
+import os
+from dataclasses import asdict
+from typing import Any
+
+from tbcalib.data.errors import DataError
+from tbcalib.data.who import download
+from tbcalib.data.who.files import KINDS
+from tbcalib.errors import InputError
+from tbcalib.progress import Progress, as_progress
+from tbcalib.resources import who_folder
+
+
+def list_data() -> list[dict[str, Any]]:
+    """Each fetched file: its `kind`, `path` and whether it is `intact`; if so, also its `date`, `edition`,
+    `sha256`, `bytes` and `url`."""
+    folder = who_folder()
+    return [
+        {"kind": kind, "path": download.stored_path(folder, kind), "intact": record is not None}
+        | (asdict(record) if record else {})
+        for kind, record in download.stored(folder).items()
+    ]
+
+
+def fetch_data(*, url: str | None = None, timeout: float = 60, progress: bool | Progress = True) -> list[dict[str, Any]]:
+    """Download WHO's files, which later fits use by default. `url` or `TBCALIB_WHO_URL` names a mirror."""
+    if not 0 < timeout < math.inf:
+        raise InputError(f"The time-out is {timeout}. Give a positive number of seconds.")
+    url, reporter = url or os.environ.get("TBCALIB_WHO_URL") or download.WHO_URL, as_progress(progress)
+    failures = []
+    for name, kind in KINDS.items():
+        try:
+            with reporter.transfer(kind.title) as tick:
+                record = download.download(who_folder(), name, url, timeout, tick)
+        except download.Unreachable as error:
+            failures.append(f"{error} The remaining files were not tried.")
+            break
+        except DataError as error:
+            failures.append(str(error))
+        except OSError as error:
+            raise InputError(
+                f"{who_folder()} cannot be written: {error.strerror}. Free some space, or set TBCALIB_CACHE."
+            ) from None
+        else:
+            reporter.say(f"Fetched {kind.title}{f' ({record.edition})' if record.edition else ''}.")
+    if failures:
+        raise InputError(
+            f"Not fetched from {url}: {' '.join(failures)} Earlier copies are kept. "
+            "Try again later, or download the files in a browser and give them with --data."
+        )
+    return list_data()

@@ -1,0 +1,54 @@
+"""The cascade and its priors for one place."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from tbcalib.data.places import Place
+from tbcalib.data.targets import Target
+from tbcalib.models import Piecewise, System, cascade
+from tbcalib.models.cascade.options import START
+from tbcalib.priors import Prior, bundled_priors
+from tbcalib.setup.evidence import Evidence
+from tbcalib.setup.who_programme import who_programme
+
+SERIES_LENGTH = 3
+"""With this many years of one indicator, a study's model gets the smooth trends that a series needs."""
+BIRTH_RATES = (0.005, 0.06)
+"""Growth outside this range is migration, which the model does not have."""
+
+
+def _births(place: Place, death_rate: float) -> Piecewise:
+    """Births that give the model's population the real one's growth, up to 2020."""
+    middles = np.array([2004.0, 2012.0, 2020.0])
+    growth = np.log(place.people(middles) / place.people(middles - 4)) / 4
+    rates = np.clip(death_rate + growth, *BIRTH_RATES).round(5).tolist()
+    return Piecewise([START, START, *middles], [0, rates[0], *rates])
+
+
+def _knots(last_year: int) -> tuple[float, ...]:
+    """Close together over the years fitted, and ever wider apart after them."""
+    fitted = [START, 1980, 1990, *range(1996, last_year + 3, 2)]
+    return (*fitted, *(year for year in (2024, 2028, 2036, 2051, 2101) if year > fitted[-1] + 1))
+
+
+def build_cascade(
+    evidence: Evidence, strata: Collection[str], targets: Sequence[Target], until: int
+) -> tuple[System, dict[str, Prior], list[str]]:
+    """The equations, their priors, and notes on where the programme's figures came from."""
+    study, flags = evidence.study, {name: name in strata for name in cascade.STRATA}
+    longest = max(Counter(target.indicator for target in targets).values(), default=0)
+    series = study is None or longest >= SERIES_LENGTH
+    layers = ["cascade", *(f"cascade_{name}" for name in ("hiv", "history") if name in strata)]
+    priors = bundled_priors(*layers, *(study.priors if study else ()), *(["cascade_series"] if series else []))
+    if not series:
+        return cascade.build(cascade.CascadeOptions(**flags)), priors, []  # type: ignore[arg-type]
+    curves = {"births": _births(evidence.place, priors["background_death_rate"].arguments["value"])}
+    notes = ["Treatment outcomes and testing are those of Cilloni et al. (2020). Give local ones with --priors."]
+    if evidence.who:
+        programme = who_programme(evidence.who, priors, strata, until)
+        priors, curves, notes = programme.priors, curves | programme.curves, programme.notes
+    knots = _knots(max(2000, *(target.year for target in targets)))
+    options = cascade.CascadeOptions(**flags, series=True, trend_knots=knots, curves=curves)
+    return cascade.build(options), priors, notes

@@ -1,0 +1,93 @@
+"""What is known of a place before a model is chosen, and where it comes from."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tbcalib.data import countries
+from tbcalib.data.places import Place
+from tbcalib.data.population import read_population
+from tbcalib.data.studies import Study, bundled_countries, bundled_study
+from tbcalib.data.who import download
+from tbcalib.data.who.country import CountryData
+from tbcalib.data.who.files import KINDS, Collection, collect
+from tbcalib.errors import InputError
+from tbcalib.resources import who_folder
+from tbcalib.setup.request import Request
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A place has WHO's figures, or a bundled study's, or only the user's own."""
+
+    place: Place
+    source: str
+    who: CountryData | None = None
+    study: Study | None = None
+
+
+def _from_who(collection: Collection, name: str, how: str) -> Evidence:
+    if not collection.files["burden"]:
+        raise InputError(
+            f"WHO's burden estimates (the file with the column e_inc_100k) are not among the files {how}. "
+            "Add that file with --data, or get it with `tbcalib data fetch`."
+        )
+    iso3 = countries.find_country(name, collection.names)
+    if iso3 is None:
+        raise countries.no_such_country(name, collection.names)
+    who = CountryData(collection, iso3)
+    title = countries.country_name(iso3, collection.names.get(iso3, ""))
+    if "burden" not in who.files:
+        raise InputError(
+            f"{title} ({iso3}) has no rows in {collection.files['burden'][0].table.name}. "
+            "Give another file with --data, or your own figures with --targets and --population."
+        )
+    who.files["burden"].table.require("e_pop_num", "e_inc_100k", "e_inc_100k_lo", "e_inc_100k_hi")
+    people = tuple((year, count) for year, count in who.values("burden", "e_pop_num").items() if count > 0)
+    if not people:
+        raise InputError(f"{who.files['burden'].table.name} has no population for {title}. Fill in `e_pop_num`.")
+    used = ", ".join(f"{KINDS[kind].title} ({file.edition(kind)})" for kind, file in who.files.items())
+    return Evidence(Place(title, iso3, people, who.source("burden")), f"WHO's {used}, {how}", who=who)
+
+
+def _from_study(name: str) -> Evidence:
+    iso3 = countries.find_country(name)
+    if iso3 is None:
+        raise countries.no_such_country(name)
+    if iso3 not in bundled_countries():
+        raise InputError(
+            f"No targets are bundled for {countries.country_name(iso3)}, only for "
+            f"{', '.join(map(countries.country_name, bundled_countries()))}. Get WHO's files with "
+            "`tbcalib data fetch`, give them with --data, or give your own --targets and --population."
+        )
+    study = bundled_study(iso3)
+    return Evidence(study.place, f"bundled targets ({study.source})", study=study)
+
+
+def _with_own_population(request: Request, place: Place) -> Place:
+    people, source = read_population(request.population)
+    return replace(place, population=people, population_source=source)
+
+
+def gather(request: Request) -> Evidence:
+    """With a population and no data named, the place is the user's own, even if a country has its name."""
+    sources = request.sources
+    if request.population is not None and not sources:
+        if request.targets is None:
+            raise InputError("--population needs --targets, or --data to say whose figures to fit.")
+        return Evidence(_with_own_population(request, Place(request.country, "", ())), "your own targets")
+    if "bundled" in sources and len(sources) > 1:
+        raise InputError("--data bundled cannot be combined with WHO's files: their editions differ. Choose one.")
+    if sources and sources != ["bundled"]:
+        paths = [Path(source).expanduser() for source in sources]
+        evidence = _from_who(collect(paths), request.country, f"from {', '.join(p.name or str(p) for p in paths)}")
+    elif not sources and (fetched := download.stored(who_folder())):
+        for kind in (kind for kind, record in fetched.items() if record is None):
+            path = download.stored_path(who_folder(), kind)
+            raise InputError(f"{path} is not as it was downloaded. Run `tbcalib data fetch`, or name it with --data.")
+        how = f"fetched {max(record.date for record in fetched.values() if record)}"
+        evidence = _from_who(collect([who_folder()]), request.country, how)
+    else:
+        evidence = _from_study(request.country)
+    if request.population is None:
+        return evidence
+    return replace(evidence, place=_with_own_population(request, evidence.place))

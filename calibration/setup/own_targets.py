@@ -1,0 +1,57 @@
+"""The user's targets, joined to those of WHO or of a study."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from tbcalib.data.countries import find_country, name_key
+from tbcalib.data.places import Place
+from tbcalib.data.targets import Target, read_targets
+from tbcalib.errors import InputError
+
+COUNT_RATIO = 8
+"""A figure this many times the published one is no rate. Editions differ by far less."""
+
+# Indicators that count the same people. The user's version of one replaces the others'.
+_OVERLAPS = {
+    "mortality": ("mortality_hiv", "mortality_hiv_negative"),
+    "mortality_hiv": ("mortality",),
+    "mortality_hiv_negative": ("mortality",),
+    "incidence_hiv": ("hiv_share",),
+    "hiv_share": ("incidence_hiv",),
+}
+
+
+def read_own(path: str | Path, place: Place) -> tuple[Target, ...]:
+    def is_here(name: str) -> bool:
+        return name_key(name) == name_key(place.name) or (find_country(name) or "?") == (place.iso3 or find_country(place.name))
+
+    return read_targets(path, is_here)
+
+
+def _refuse_counts(own: Sequence[Target], others: Sequence[Target], place: Place) -> None:
+    for target in own:
+        published = [other.upper for other in others if other.indicator == target.indicator]
+        if published and max(published) >= 1 and target.value > COUNT_RATIO * max(published):
+            raise InputError(
+                f"{target.origin}: {target.indicator} in {target.year} is {target.value:,.10g}, but no published figure "
+                f"for {place.name} is above {max(published):g}: it looks like a count. Give a rate per 100,000. "
+                "If it is one, fit the place on its own, with --population and without --data."
+            )
+
+
+def join(own: Sequence[Target], others: Sequence[Target], place: Place) -> tuple[list[Target], list[str]]:
+    """An indicator of the user's replaces that whole series, so that editions are never spliced."""
+    _refuse_counts(own, others, place)
+    given = {(target.indicator, target.year) for target in own}
+    for target in own:
+        if target.indicator == "mortality" and all((part, target.year) in given for part in _OVERLAPS["mortality"]):
+            raise InputError(
+                f"{target.origin}: mortality in {target.year} is given with both its parts, which would count the "
+                "same deaths twice. Keep the total or the parts."
+            )
+    named = {target.indicator for target in own}
+    displaced = named | {other for indicator in named for other in _OVERLAPS.get(indicator, ())}
+    replaced = sorted(displaced & {target.indicator for target in others})
+    note = f"Your targets give {', '.join(sorted(named))}"
+    note += f", in place of the published {', '.join(replaced)}." if replaced else "."
+    return [*own, *(target for target in others if target.indicator not in displaced)], [note] if own else []

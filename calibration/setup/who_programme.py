@@ -1,0 +1,129 @@
+"""What WHO's files say of a country's programme: treatment outcomes, testing and ART, as fixed inputs."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tbcalib.data.who.country import CountryData
+from tbcalib.models import Piecewise
+from tbcalib.priors import Prior
+
+COHORTS = 5
+SMALLEST_COHORT = 30
+CURVE_YEARS = range(2004, 2101, 4)
+"""Coverage is averaged around these years. They are knots of the trends too, so they add no restarts."""
+ART_BEGINS = 2000
+
+_OUTCOMES = ("success", "failure", "lost", "death")
+_NEW = ["newrel_succ", "newrel_fail", "newrel_lost", "newrel_died"]
+
+
+@dataclass
+class Programme:
+    priors: dict[str, Prior]
+    curves: dict[str, Piecewise] = field(default_factory=dict)
+    taken: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+
+    def fix(self, name: str, value: float, source: str) -> None:
+        fixed = {"family": "fixed", "arguments": {"value": round(float(value), 5)}}
+        self.priors[name] = replace(self.priors[name], **fixed, source=source, assumed=False)  # type: ignore[arg-type]
+
+    def record(self, what: str, found: bool) -> None:
+        (self.taken if found else self.missing).append(what)
+
+    @property
+    def notes(self) -> list[str]:
+        lines = [f"From WHO's files: {', '.join(self.taken)}."] if self.taken else []
+        if self.missing:
+            lines.append(f"Not in the files, so taken from Cilloni et al. (2020): {', '.join(self.missing)}.")
+        return lines
+
+
+def _pooled(counts: Mapping[int, Sequence[float]], until: int, years: int) -> tuple[np.ndarray, str] | None:
+    recent = [year for year in sorted(counts) if year <= until and sum(counts[year]) > 0][-years:]
+    total = np.sum([counts[year] for year in recent], axis=0)
+    return (total, f"{recent[0]}-{recent[-1]}") if total.sum() >= SMALLEST_COHORT else None
+
+
+def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Collection[str]) -> None:
+    def cohorts(prefix: str) -> dict[int, list[float]]:
+        return who.together("outcomes", [column.replace("newrel", prefix) for column in _NEW])
+
+    smears = who.together("outcomes", ["new_sp_cur", "new_sp_cmplt", "new_sp_fail", "new_sp_def", "new_sp_died"])
+    everyone = {year: [cured + completed, *rest] for year, (cured, completed, *rest) in smears.items()} | cohorts("newrel")
+    groups = {"first_line_{}": ("first-line outcomes", everyone)}
+    if "hiv" in strata:
+        positive = cohorts("tbhiv")
+        negative = {y: list(np.subtract(everyone[y], c)) for y, c in positive.items() if y in everyone}
+        negative = {year: counts for year, counts in negative.items() if min(counts) >= 0}
+        groups["first_line_{}"] = "first-line outcomes", negative if _pooled(negative, until, COHORTS) else everyone
+        groups["first_line_{}_hiv"] = "outcomes with HIV", positive
+    if "resistance" in strata:
+        groups["second_line_{}"] = "second-line outcomes", cohorts("mdr")
+    for pattern, (what, counts) in groups.items():
+        pooled = _pooled(counts, until, COHORTS)
+        programme.record(what, pooled is not None)
+        if pooled is not None:
+            # Half a patient in each outcome keeps every hazard above zero.
+            for outcome, share in zip(_OUTCOMES, (pooled[0] + 0.5) / (pooled[0] + 0.5).sum(), strict=True):
+                programme.fix(pattern.format(outcome), share, f"{who.source('outcomes')}, cohorts of {pooled[1]}")
+
+
+def _notified(who: CountryData) -> dict[int, float]:
+    rates = who.together("burden", ["c_newinc_100k", "e_pop_num"])
+    return {year: rate * people / 1e5 for year, (rate, people) in rates.items()} | who.values("notifications", "c_newinc")
+
+
+def _add_resistance_testing(programme: Programme, who: CountryData, until: int, strata: Collection[str]) -> None:
+    """Only confirmed pulmonary cases are tested, so their coverage is scaled by their share of all cases."""
+    notified = _notified(who)
+    tests = who.together("surveillance", ["r_rlt_new", "pulm_labconf_new", "r_rlt_ret", "pulm_labconf_ret"])
+    pooled = _pooled({year: [*counts, notified[year]] for year, counts in tests.items() if year in notified}, until, 2)
+    found = pooled is not None and pooled[0][1] > 0 and pooled[0][4] > 0
+    programme.record("resistance testing", found)
+    if pooled is not None and found:
+        (new_tested, new, again_tested, again, everyone), years = pooled
+        confirmed, source = min(1, (new + again) / everyone), f"{who.source('surveillance')}, {years}"
+        overall = min(1, (new_tested + again_tested) / (new + again))
+        programme.fix("dst_public", confirmed * (min(1, new_tested / new) if "history" in strata else overall), source)
+        if "history" in strata:
+            programme.fix("dst_public_retreated", confirmed * (min(1, again_tested / again) if again else overall), source)
+
+
+def _coverage(counts: Mapping[int, Sequence[float]], until: int) -> Piecewise | None:
+    """A share that is zero when ART begins, from yearly pairs of a part and its whole."""
+    times, shares = [ART_BEGINS], [0.0]
+    for year in CURVE_YEARS:
+        near = [counts[y] for y in range(year - 2, year + 2) if y in counts and y <= until and counts[y][1] > 0]
+        if near:
+            times.append(year)
+            shares.append(round(min(1.0, sum(part for part, _ in near) / sum(whole for _, whole in near)), 4))
+    return Piecewise(times, shares) if max(shares) > 0 else None
+
+
+def _add_hiv_care(programme: Programme, who: CountryData, until: int) -> None:
+    notified = _notified(who)
+    tested = who.values("notifications", "hivtest") | who.values("notifications", "newrel_hivtest")
+    on_art = who.together("notifications", ["hiv_art", "hivtest_pos"])
+    on_art |= who.together("notifications", ["newrel_art", "newrel_hivpos"])
+    testing = _coverage({year: [count, notified[year]] for year, count in tested.items() if year in notified}, until)
+    art = _coverage(on_art, until)
+    programme.record("HIV testing", testing is not None)
+    programme.record("ART coverage", art is not None)
+    if testing:
+        programme.curves["hiv_testing"] = testing
+    if art:
+        # ART outside TB care is assumed to spread in step with ART among TB patients.
+        programme.curves |= {"art_start": art, "art_scale_up": art}
+
+
+def who_programme(who: CountryData, priors: Mapping[str, Prior], strata: Collection[str], until: int) -> Programme:
+    programme = Programme(dict(priors))
+    _add_outcomes(programme, who, until, strata)
+    if "resistance" in strata:
+        _add_resistance_testing(programme, who, until, strata)
+    if "hiv" in strata:
+        _add_hiv_care(programme, who, until)
+    return programme

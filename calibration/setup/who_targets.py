@@ -1,0 +1,139 @@
+"""A country's yearly series in WHO's files, as targets."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from tbcalib.data.targets import Target, check_target, with_default_range
+from tbcalib.data.who.country import CountryData, Figure
+from tbcalib.errors import InputError
+from tbcalib.setup import artefacts
+
+FIRST_YEAR = 2000
+NONE_SEEN = 3.0
+"""A count of zero puts the expected count below this, at 95%."""
+SMALLEST_RATE = 0.005
+"""WHO rounds a lower rate to zero."""
+
+Series = Mapping[int, Figure]
+
+
+def _scaled(series: Series, factors: Mapping[int, float]) -> dict[int, Figure]:
+    def scale(figure: Figure, factor: float) -> Figure:
+        value, lower, upper = (
+            None if x is None else float(f"{x * factor:.4g}") for x in (figure.value, figure.lower, figure.upper)
+        )
+        return Figure(value or 0.0, lower, upper, figure.origin)
+
+    return {year: scale(figure, factors[year]) for year, figure in series.items() if year in factors}
+
+
+def _years(years: Collection[int]) -> str:
+    first, last = min(years), max(years)
+    return f"{first}-{last}" if 1 < len(years) == last - first + 1 else ", ".join(map(str, sorted(years)))
+
+
+class _Builder:
+    def __init__(self, who: CountryData, until: int) -> None:
+        self.who, self.until = who, until
+        self.per_100k = {year: 1e5 / people for year, people in who.values("burden", "e_pop_num").items() if people}
+        self.targets: list[Target] = []
+        self.notes: list[str] = []
+
+    def series(self, kind: str, column: str) -> dict[int, Figure]:
+        return {y: figure for y, figure in self.who.figures(kind, column).items() if FIRST_YEAR <= y <= self.until}
+
+    def percent(self, kind: str, column: str) -> dict[int, Figure]:
+        series = self.series(kind, column)
+        return _scaled(series, dict.fromkeys(series, 0.01))
+
+    def add(self, indicator: str, series: Series, kind: str, *, share: bool = False) -> None:
+        for year, figure in series.items():
+            labels = (self.who.source(kind), figure.origin)
+            if figure.value == 0:
+                # A share of zero comes from too few cases to say anything, unless it has a bound.
+                floor = 0.0 if share else max(NONE_SEEN * self.per_100k.get(year, 0), SMALLEST_RATE)
+                limit = float(f"{max(figure.upper or 0, floor):.3g}")
+                target = Target(indicator, year, 0, 0, limit, *labels)
+            elif figure.lower is None or figure.upper is None or (figure.lower, figure.upper) == (0, figure.value):
+                target = with_default_range(indicator, year, figure.value, *labels)
+            else:
+                target = Target(indicator, year, figure.value, figure.lower, figure.upper, *labels)
+            if target.upper > 0 and not (share and target.value >= 1):
+                self.targets.append(check_target(replace(target, upper=min(target.upper, 1)) if share else target))
+
+    def without(self, series: Series, years: Collection[int], name: str, why: str) -> dict[int, Figure]:
+        if years:
+            self.notes.append(f"{name} of {_years(years)} left out: {why}.")
+        return {year: figure for year, figure in series.items() if year not in years}
+
+    def add_incidence_and_notifications(self) -> None:
+        notified, kind = self.series("burden", "c_newinc_100k"), "burden"
+        if not notified:
+            notified, kind = _scaled(self.series("notifications", "c_newinc"), self.per_100k), "notifications"
+
+        def values(series: Series) -> dict[int, float]:
+            return {year: figure.value for year, figure in series.items()}
+
+        why = "far from the years on both sides, a reporting artefact"
+        notified = self.without(notified, artefacts.spikes(values(notified)), "Notifications", why)
+        jumps, incidence = artefacts.early_jumps(values(notified)), self.series("burden", "e_inc_100k")
+        # Some of WHO's incidence series are notifications times a constant, and leap with them.
+        shared = set(jumps) & set(artefacts.early_jumps(values(incidence)))
+        for name, series, leaps, source in (("incidence", incidence, shared, "burden"), ("notifications", notified, jumps, kind)):
+            early = [year for year in series if year < max(leaps, default=0)]
+            why = "the series leaps afterwards, as reporting spread"
+            self.add(name, self.without(series, early, name.capitalize(), why), source)
+
+    def add_mortality(self, *, by_hiv: bool) -> None:
+        """The total or its parts, never both."""
+        parts = [self.series("burden", column) for column in ("e_mort_exc_tbhiv_100k", "e_mort_tbhiv_100k")]
+        total = self.series("burden", "e_mort_100k")
+        if by_hiv and all(parts):
+            self.add("mortality_hiv_negative", parts[0], "burden")
+            self.add("mortality_hiv", parts[1], "burden")
+        elif total:
+            self.add("mortality", total, "burden")
+        else:
+            self.notes.append("The burden file has no `e_mort_100k`, so mortality rests on the priors alone.")
+
+    def add_hiv(self) -> None:
+        """As a share, because the errors of TB/HIV incidence are mostly those of the total."""
+        shares = self.percent("burden", "e_tbhiv_prct")
+        if not shares:
+            totals = {year: 1 / f.value for year, f in self.series("burden", "e_inc_100k").items() if f.value}
+            rates = self.series("burden", "e_inc_tbhiv_100k")
+            shares = _scaled({year: replace(f, lower=None, upper=None) for year, f in rates.items()}, totals)
+        self.add("hiv_share", shares, "burden", share=True)
+
+    def add_resistance(self, *, by_history: bool) -> None:
+        incidence = _scaled(self.series("resistance", "e_inc_rr_num"), self.per_100k)
+        new = self.percent("resistance", "e_rr_pct_new")
+        if new and (by_history or not incidence):
+            self.add("dr_share_new", new, "resistance", share=True)
+            if by_history:
+                self.add("dr_share_retreated", self.percent("resistance", "e_rr_pct_ret"), "resistance", share=True)
+        elif incidence:
+            self.add("incidence_dr", incidence, "resistance")
+        else:
+            self.notes.append("There are no RR-TB estimates for these years, so resistance rests on the priors alone.")
+
+
+def who_targets(who: CountryData, name: str, strata: Collection[str], until: int) -> tuple[list[Target], list[str]]:
+    """The targets that a model with these strata is fitted to, and a note on each thing left out."""
+    builder, file = _Builder(who, until), who.files["burden"].table.name
+    estimates = who.values("burden", "e_inc_100k")
+    remedy = "Give your own figures with --targets and --population."
+    if not estimates:
+        raise InputError(f"WHO gives no estimates of incidence for {name} in {file}. {remedy}")
+    fitted = builder.series("burden", "e_inc_100k")
+    if not fitted:
+        raise InputError(f"WHO's estimates for {name} cover {_years(estimates)}, after {until}. Give a later --until.")
+    if not any(figure.value for figure in fitted.values()):
+        raise InputError(f"WHO estimates no TB at all for {name} in {_years(fitted)}: there is no epidemic to fit.")
+    builder.add_incidence_and_notifications()
+    builder.add_mortality(by_hiv="hiv" in strata)
+    if "hiv" in strata:
+        builder.add_hiv()
+    if "resistance" in strata:
+        builder.add_resistance(by_history="history" in strata)
+    return builder.targets, builder.notes

@@ -1,0 +1,1 @@
+"""WHO's TB files: recognising, reading and downloading them."""

@@ -1,0 +1,61 @@
+"""One country's figures in WHO's files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tbcalib.data.tables import Row
+from tbcalib.data.who.files import Collection, WhoFile
+
+USED = ("burden", "resistance", "notifications", "outcomes", "surveillance")
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    lower: float | None
+    upper: float | None
+    origin: str
+
+
+class CountryData:
+    """A file, a column or a year that is absent gives no figures; a cell that is wrong gives an error."""
+
+    def __init__(self, collection: Collection, iso3: str) -> None:
+        chosen = {kind: collection.choose(kind, iso3) for kind in USED}
+        self.iso3 = iso3
+        self.files: dict[str, WhoFile] = {kind: file for kind, (file, _) in chosen.items() if file}
+        self.notes = [*collection.notes, *(note for _, note in chosen.values() if note)]
+
+    def _rows(self, kind: str) -> list[Row]:
+        return self.files[kind].countries[self.iso3] if kind in self.files else []
+
+    def figures(self, kind: str, column: str) -> dict[int, Figure]:
+        """A column by year, with the bounds in its `_lo` and `_hi` columns."""
+        found: dict[int, Figure] = {}
+        for row in self._rows(kind):
+            value = row.number(column)
+            if value is None:
+                continue
+            year, lower, upper = row.year(), row.number(f"{column}_lo"), row.number(f"{column}_hi")
+            what = f"`{column}` in {year} is {value:g}"
+            if min(value, lower or 0) < 0:
+                raise row.error(f"{what}, or has a negative bound. Leave the cell empty if the figure is missing.")
+            if lower is not None and value < lower:
+                raise row.error(f"{what}, below its lower bound {lower:g}. Check the column `{column}_lo`.")
+            if upper is not None and value > upper:
+                raise row.error(f"{what}, above its upper bound {upper:g}. Check the column `{column}_hi`.")
+            first = found.setdefault(year, Figure(value, lower, upper, row.place))
+            if (first.value, first.lower, first.upper) != (value, lower, upper):
+                raise row.error(f"{what}, but {first.origin} has other figures for that year. Keep one of the rows.")
+        return dict(sorted(found.items()))
+
+    def values(self, kind: str, column: str) -> dict[int, float]:
+        return {year: figure.value for year, figure in self.figures(kind, column).items()}
+
+    def together(self, kind: str, columns: Sequence[str]) -> dict[int, list[float]]:
+        """Several columns, in the years that have them all."""
+        series = [self.values(kind, column) for column in columns]
+        return {year: [s[year] for s in series] for year in series[0] if all(year in s for s in series)}
+
+    def source(self, kind: str) -> str:
+        return f"WHO, {self.files[kind].edition(kind)}"

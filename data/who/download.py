@@ -1,0 +1,134 @@
+"""Download WHO's files into a folder, with a record of each. A bad download never replaces a good file."""
+
+import datetime
+import hashlib
+import json
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import requests
+from filelock import FileLock
+from urllib3.exceptions import HTTPError
+
+from tbcalib.data.errors import DataError
+from tbcalib.data.sheets import SIZE_LIMIT
+from tbcalib.data.who.files import KINDS, WhoFile, open_who_file
+
+WHO_URL = "https://extranet.who.int/tme/generateCSV.asp"
+TRIES = 3
+FIRST_WAIT = 2.0
+"""Seconds before the second try. Each wait is twice the last."""
+SLOWEST = 10
+"""A whole download may take this many time-outs, so that a trickle cannot hold it for ever."""
+LEAST_KEPT = 0.98
+"""A new file must have this share of the countries of the one that it replaces."""
+
+
+@dataclass(frozen=True)
+class Download:
+    kind: str
+    url: str
+    date: str
+    edition: str
+    sha256: str
+    bytes: int
+
+
+class Unreachable(DataError):
+    """The server does not answer at all, so other files would fail too."""
+
+
+class _Refused(Exception):
+    """The server's answer is final: another try would get the same."""
+
+
+def stored_path(folder: Path, kind: str) -> Path:
+    return folder / f"{KINDS[kind].dataset}.csv"
+
+
+def stored(folder: Path) -> dict[str, Download | None]:
+    """The files in the folder. A record is None if it is missing, or if the file was changed since."""
+    found: dict[str, Download | None] = {}
+    for kind in KINDS:
+        path = stored_path(folder, kind)
+        if path.is_file():
+            try:
+                record = Download(**json.loads(path.with_suffix(".json").read_bytes()))
+                found[kind] = record if record.sha256 == hashlib.sha256(path.read_bytes()).hexdigest() else None
+            except (OSError, ValueError, TypeError):
+                found[kind] = None
+    return found
+
+
+def _receive(url: str, path: Path, timeout: float, tick: Callable[[int, int | None], None]) -> None:
+    deadline, size = time.monotonic() + SLOWEST * timeout, 0
+    with requests.get(url, stream=True, timeout=timeout) as response, path.open("wb") as file:
+        if response.status_code != 200:
+            passing = response.status_code >= 500 or response.status_code in (408, 429)
+            raise (DataError if passing else _Refused)(f"the server answered {response.status_code} {response.reason}")
+        announced = response.headers.get("Content-Length", "")
+        total = int(announced) if announced.isdecimal() and "Content-Encoding" not in response.headers else None
+        while chunk := response.raw.read1(65536, decode_content=True):
+            size += file.write(chunk)
+            if size > SIZE_LIMIT:
+                raise _Refused(f"the answer is over {SIZE_LIMIT // 10**6} MB")
+            if time.monotonic() > deadline:
+                raise DataError(f"it was not finished after {SLOWEST * timeout:g} seconds")
+            tick(size, total)
+        if total is not None and size != total:
+            raise DataError(f"it was cut off after {size:,} of {total:,} bytes")
+
+
+def _accept(path: Path, kind: str, earlier: Path) -> WhoFile:
+    """A server that does not announce a length can stop anywhere unnoticed, so the contents must show it."""
+    new = next((file for file in open_who_file(path) if kind in file.kinds), None)
+    if new is None:
+        raise DataError(f"the answer is not WHO's table of {KINDS[kind].title}")
+    content = path.read_bytes()
+    if not content.endswith((b"\n", b"\r")):
+        raise DataError("it was cut off in the middle of a row")
+    try:
+        old = open_who_file(earlier)[0]
+    except (DataError, IndexError):
+        return new
+    shorter = len(content) < earlier.stat().st_size and earlier.read_bytes().startswith(content)
+    if shorter or len(new.countries) < LEAST_KEPT * len(old.countries):
+        raise DataError(f"it holds less than the file that it would replace. To accept it, delete {earlier}")
+    return new
+
+
+def _reason(error: Exception, timeout: float) -> str:
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return f"the server did not answer within {timeout:g} seconds"
+    if isinstance(error, requests.ConnectionError):
+        return "no secure connection could be made" if "SSL" in str(error) else "the server could not be reached"
+    return str(error).rstrip(".") if isinstance(error, DataError | _Refused | ValueError) else "the transfer broke off"
+
+
+def download(folder: Path, kind: str, base_url: str, timeout: float, tick: Callable[[int, int | None], None]) -> Download:
+    """Fetch one file. `tick` gets the bytes so far, and the total if it is known."""
+    url, target = f"{base_url}{'&' if '?' in base_url else '?'}ds={KINDS[kind].dataset}", stored_path(folder, kind)
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"), tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as staging:
+        for attempt in range(TRIES):
+            time.sleep(FIRST_WAIT * 2 ** (attempt - 1) if attempt else 0)
+            path = Path(staging) / f"{attempt}.csv"
+            try:
+                _receive(url, path, timeout, tick)
+                file = _accept(path, kind, target)
+                today = datetime.datetime.now(datetime.UTC).date().isoformat()
+                record = Download(kind, url, today, file.edition(kind), file.digest, path.stat().st_size)
+            except (DataError, _Refused, requests.RequestException, HTTPError) as error:
+                reason = _reason(error, timeout).replace(str(path), "the answer")
+                failure = Unreachable if isinstance(error, requests.ConnectionError) else DataError
+                if isinstance(error, _Refused) or (isinstance(error, ValueError) and not isinstance(error, DataError)):
+                    break
+                continue
+            path.with_suffix(".json").write_text(json.dumps(asdict(record), indent=1))
+            path.replace(target)
+            path.with_suffix(".json").replace(target.with_suffix(".json"))
+            return record
+    raise failure(f"{KINDS[kind].title}: {reason}.")

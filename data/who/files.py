@@ -1,0 +1,158 @@
+"""WHO's files, recognised by their columns: names and layouts change from one edition to the next."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+from tbcalib.data.countries import find_country
+from tbcalib.data.errors import DataError
+from tbcalib.data.tables import Row, Table, find_tables
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A file is of this kind if it has one of the `marks`. Its last year plus `lag` is that of WHO's report."""
+
+    dataset: str
+    title: str
+    marks: tuple[str, ...]
+    lag: int | None = 1
+
+
+KINDS = {
+    "burden": Kind("estimates", "burden estimates", ("e_inc_100k", "e_mort_100k")),
+    "resistance": Kind("mdr_rr_estimates", "RR-TB estimates", ("e_rr_pct_new", "e_inc_rr_num")),
+    "notifications": Kind("notifications", "notifications", ("c_newinc",)),
+    "outcomes": Kind("outcomes", "treatment outcomes", ("newrel_coh", "new_sp_coh"), 2),
+    "surveillance": Kind("dr_surveillance", "resistance surveillance", ("r_rlt_new",)),
+    "ages": Kind("estimates_age_sex", "incidence by age and sex", ("risk_factor",)),
+    "provisional": Kind("provisional_notifications", "provisional notifications", ("m_01", "q_1"), None),
+    "dictionary": Kind("dictionary", "data dictionary", ("variable_name",), None),
+}
+_MARKS = {mark for kind in KINDS.values() for mark in kind.marks}
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls")
+
+
+class WhoFile:
+    def __init__(self, table: Table) -> None:
+        self.table, self.path = table, table.path
+        self.kinds = [name for name, kind in KINDS.items() if set(kind.marks) & set(table.columns)]
+        if self.kinds != ["dictionary"]:
+            table.require("year", ("iso3", "country"))
+        if not table.rows:
+            raise DataError(f"{table.name} has a header but no rows. Download or copy it again.")
+        table.require_full_rows()
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.path.read_bytes()).hexdigest()
+
+    @cached_property
+    def countries(self) -> dict[str, list[Row]]:
+        """Each country's rows, by ISO3 code. Names change, and Namibia's ISO2 code reads as "missing"."""
+        found = defaultdict(list)
+        for row in self.table.rows if "year" in self.table.columns else ():
+            code = row.text("iso3").upper() or find_country(row.text("country"))
+            if code:
+                found[code].append(row)
+            elif row.text("year") and "iso3" in self.table.columns:
+                raise row.error("`iso3` is empty. Fill in the country's code, or remove the row.")
+        return dict(found)
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        return {code: rows[-1].text("country") or code for code, rows in self.countries.items()}
+
+    @cached_property
+    def last_year(self) -> int | None:
+        distinct = {row.text("year"): row for rows in self.countries.values() for row in rows}
+        return max((row.year() for row in distinct.values()), default=None)
+
+    def edition(self, kind: str) -> str:
+        lag = KINDS[kind].lag
+        return "" if lag is None or self.last_year is None else f"{self.last_year + lag} report"
+
+
+@lru_cache(maxsize=24)
+def _open(path: Path, *_stamp: object) -> tuple[WhoFile, ...]:
+    return tuple(WhoFile(table) for table in find_tables(path, lambda names: len(names) > 1 and bool(names & _MARKS)))
+
+
+def open_who_file(path: Path) -> tuple[WhoFile, ...]:
+    """WHO's tables in a file: none if it holds something else, several only in a workbook."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Check the path given to --data.") from None
+    return _open(path, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+
+
+@dataclass
+class Collection:
+    """The files found, by kind, and a note on each one that was passed over."""
+
+    files: dict[str, list[WhoFile]] = field(default_factory=lambda: defaultdict(list))
+    named: set[Path] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {code: name for file in self.files["burden"] for code, name in file.names.items()}
+
+    def choose(self, kind: str, iso3: str) -> tuple[WhoFile | None, str]:
+        """One file of a kind for a country, and a note if there was a choice. Editions are never spliced.
+
+        A file that was named beats one found in a folder, and then the latest edition wins.
+        """
+        found = [file for file in self.files[kind] if iso3 in file.countries]
+        if len(found) < 2:
+            return next(iter(found), None), ""
+
+        def rank(file: WhoFile) -> tuple[bool, int]:
+            return file.path in self.named, file.last_year or 0
+
+        def contents(file: WhoFile) -> list[list[str]]:
+            return [[row.text(column) for column in file.table.columns] for row in file.countries[iso3]]
+
+        best, *others = sorted(found, key=rank, reverse=True)
+        for other in others:
+            if rank(other) == rank(best) and contents(other) != contents(best):
+                raise DataError(
+                    f"{best.table.name} and {other.table.name} both hold {KINDS[kind].title} up to {best.last_year}, "
+                    "and differ. Name the one to use with --data FILE."
+                )
+        passed = ", ".join(other.path.name for other in others)
+        return best, f"Of several files of {KINDS[kind].title}, {best.path.name} is used, not {passed}."
+
+
+def collect(paths: Iterable[Path]) -> Collection:
+    """WHO's files among some files and folders. Subfolders are not searched."""
+    collection, seen = Collection(), set()
+    for given in paths:
+        try:
+            is_folder = given.is_dir()
+            inside = sorted(given.iterdir()) if is_folder else [given]
+        except OSError as error:
+            raise DataError(f"{given} cannot be read: {error.strerror}. Check the path given to --data.") from None
+        if is_folder:
+            inside = [p for p in inside if p.suffix.lower() in _TABLES and p.name[0] not in ".~" and p.is_file()]
+        else:
+            collection.named.add(given)
+        tables = {path: open_who_file(path) for path in inside}
+        if not any(tables.values()):
+            raise DataError(
+                f"{given} holds none of WHO's tables. Their columns have names such as iso3, year and e_inc_100k. "
+                "Give WHO's CSV exports (`tbcalib data fetch` gets them), or your own figures with --targets."
+            )
+        for path, files in tables.items():
+            if not files:
+                collection.notes.append(f"{path.name} is not one of WHO's tables, and is not used.")
+            elif path not in seen:
+                seen.add(path)
+                for file in files:
+                    for kind in file.kinds:
+                        collection.files[kind].append(file)
+    return collection
