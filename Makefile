@@ -27,4 +27,5 @@ lint: install
 	$(BIN)/mypy -p tbcalib
 
 benchmark: install
-	$(BIN)/python benchmarks/end_to_end.py
+	$(BIN)/python -m pip install --quiet -e '.[benchmarks]' --config-settings editable_mode=strict
+	$(BIN)/python benchmarks/compare.py $(ARGS)

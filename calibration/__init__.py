@@ -26,7 +26,13 @@ __all__ = [
     "Projection",
     "Scenario",
     "SolverError",
-    "fetch_data", "fit", "list_data", "load", "run", "targets"]
+    "fetch_data",
+    "fit",
+    "list_data",
+    "load",
+    "run",
+    "targets",
+]
 
 _HOMES = {
     **dict.fromkeys(("fit", "load", "run", "targets"), "api"),

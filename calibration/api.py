@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tbcalib.fitted import Fit
 
 PathLike = str | Path
+QUICK_PROJECTION_DRAWS = 160
 
 
 def _prepare(country: str, options: dict[str, Any], progress: Progress) -> Problem:
@@ -31,6 +32,14 @@ def _prepare(country: str, options: dict[str, Any], progress: Progress) -> Probl
 
 def _split(options: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     sampling = {name: options.pop(name) for name in Settings.__dataclass_fields__ if name in options}
+    if sampling.get("quick"):
+        for name in {"draws", "tune", "rounds"} & set(sampling):
+            raise InputError(f"--quick chooses its own --{name}. Leave one of them out.")
+        sampling.setdefault("projection_draws", QUICK_PROJECTION_DRAWS)
+    if sampling.get("solver") == "sunode":
+        from tbcalib.solvers.sunode_solver import require_sunode
+
+        require_sunode()
     return Settings(**sampling), options
 
 
@@ -45,7 +54,7 @@ def fit(country: str, *, cores: int | None = None, progress: bool | Progress = T
     """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
 
     What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`.
-    How: `solver`, `seed`, `chains`, `draws`, `tune`,
+    How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`,
     `rounds`, `projection_draws`. Each is the command line's option of that name.
     """
     settings, options = _split(options)

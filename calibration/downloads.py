@@ -24,7 +24,9 @@ def list_data() -> list[dict[str, Any]]:
     ]
 
 
-def fetch_data(*, url: str | None = None, timeout: float = 60, progress: bool | Progress = True) -> list[dict[str, Any]]:
+def fetch_data(
+    *, url: str | None = None, timeout: float = 60, progress: bool | Progress = True
+) -> list[dict[str, Any]]:
     """Download WHO's files, which later fits use by default. `url` or `TBCALIB_WHO_URL` names a mirror."""
     if not 0 < timeout < math.inf:
         raise InputError(f"The time-out is {timeout}. Give a positive number of seconds.")

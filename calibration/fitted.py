@@ -18,10 +18,10 @@ from tbcalib.inference.results import coefficient_draws
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
-from tbcalib.resources import choose_cores, in_parallel
+from tbcalib.resources import choose_cores
 from tbcalib.runs import folder, storage
 from tbcalib.runs.record import PROJECTED, Record
-from tbcalib.scenarios.projection import Projection, horizon_for, project
+from tbcalib.scenarios.projection import Projection, Projector, horizon_for
 from tbcalib.scenarios.reader import read_scenarios, standard_scenarios
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
@@ -29,7 +29,6 @@ from tbcalib.solvers.base import Solver
 from tbcalib.solvers.compiler import CannotCompile
 from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.grid import GridSolver
-from tbcalib.solvers.task import Array
 
 
 class Fit:
@@ -42,23 +41,18 @@ class Fit:
     def sample(cls, problem: Problem, settings: Settings, cores: int | None, progress: Progress) -> "Fit":
         from tbcalib.inference.calibrate import calibrate
 
-        result = calibrate(problem, settings, choose_cores(cores), progress)
-        table, identity = fit_table(problem.targets, result.fitted), uuid.uuid4().hex
-        set_attribute(result.idata, "run_id", identity)
-        record = Record(
-            problem=problem,
-            settings=settings,
-            idata=result.idata,
-            diagnostics=replace(result.diagnostics, misfit=misfit(table)),
-            identity=identity,
-            created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-            versions=storage.installed_versions(),
-            tables={"fit": table},
+        idata, diagnostics = calibrate(problem, settings, choose_cores(cores), progress)
+        identity, now = uuid.uuid4().hex, datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        set_attribute(idata, "run_id", identity)
+        fit = cls(
+            Record(problem, settings, idata, diagnostics, identity, now, storage.installed_versions()), cores, progress
         )
-        return cls(record, cores, progress)
+        diagnostics = replace(diagnostics, misfit=misfit(fit.table))
+        fit._record = replace(fit._record, diagnostics=diagnostics)
+        return fit
 
     def __repr__(self) -> str:
-        verdict = "converged" if self.converged else f"FAILED ITS CHECKS: {'; '.join(self.diagnostics.reasons)}"
+        verdict = "converged" if self.converged else f"{self.diagnostics.label}: {'; '.join(self.diagnostics.reasons)}"
         return f"<Fit of {self.problem.place.name}: {self.diagnostics.draws} draws, {verdict}>"
 
     @property
@@ -95,22 +89,21 @@ class Fit:
 
         check, task = self.diagnostics.solver_check, self.problem.task
         try:
-            solver: Solver = GridSolver(task, check["halvings"]) if check else CvodesSolver(task)
+            solver: Solver = GridSolver(task, check["refinement"]) if check else CvodesSolver(task)
         except CannotCompile:
             solver = CvodesSolver(task)
         return natural_model(self.problem, Likelihood(self.problem.targets), solver)
 
     @cached_property
-    def _draws(self) -> Array:
-        return coefficient_draws(self.problem, self.idata, self.settings.projection_draws)
+    def _projector(self) -> Projector:
+        draws = coefficient_draws(self.problem, self.idata, self.settings.projection_draws)
+        return Projector(self.problem, draws, self._cores, self._progress)
 
     @property
     def table(self) -> pd.DataFrame:
         """Each target beside its fitted value: the contents of fit.csv."""
         if "fit" not in self._record.tables:
-            task = self.problem.task
-            fitted = list(in_parallel(CvodesSolver(task).values, list(self._draws[:, task.free_index]), self._cores))
-            table = fit_table(self.problem.targets, np.array(fitted))
+            table = fit_table(self.problem.targets, self._projector.fitted(self._record.horizon))
             self._record = replace(self._record, tables={"fit": table, **self._record.tables})
         return self._record.tables["fit"].copy()
 
@@ -131,7 +124,7 @@ class Fit:
         reusable = horizon == record.horizon and all(name in record.tables for name in PROJECTED)
         kept = [scenario.name for scenario in others] if reusable else []
         solved = scenarios if reusable else [*others, *scenarios]
-        result = project(self.problem, self._draws, solved, horizon, self._cores, self._progress)
+        result = self._projector.project(solved, horizon)
         everything = tuple({scenario.name: scenario for scenario in (*record.scenarios, *scenarios)}.values())
         order = {scenario.name: k for k, scenario in enumerate(everything)}
         tables = dict(record.tables)
@@ -151,7 +144,7 @@ class Fit:
         With none, the standard lockdowns that the model has levers for. `horizon` is the last year (2035).
         """
         if not self.converged:
-            self._progress.say("WARNING: this fit failed its checks. Do not quote its projections.")
+            self._progress.say(f"WARNING: {self.diagnostics.label}. Do not quote these projections.")
         return self._project(
             read_scenarios(scenarios) if scenarios else standard_scenarios(self.problem.system), horizon
         )

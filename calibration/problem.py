@@ -1,6 +1,7 @@
 """A calibration problem: a place, a model, a prior for each parameter, and targets."""
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -119,7 +120,7 @@ def _check_target(target: Target, system: System) -> None:
             f'{place}: the model has no indicator "{target.indicator}".{suggestion(target.indicator, names)} '
             f"It has {', '.join(names)}."
         )
-    if not system.start <= target.year <= LAST_YEAR:
+    if not math.ceil(system.start) <= target.year <= LAST_YEAR:
         raise InputError(
             f"{place}: {target.year} is outside the model's years, {system.start:g} to {LAST_YEAR}. Remove the row."
         )

@@ -9,19 +9,7 @@ from tbcalib.models import expressions
 from tbcalib.models.curves import Curve, Trend
 from tbcalib.models.errors import ModelError, unknown
 from tbcalib.models.layout import Layout, Names, Where, as_names
-from tbcalib.models.system import (
-    RANGES,
-    TIME,
-    Definition,
-    Domain,
-    Flow,
-    Input,
-    Lever,
-    Output,
-    Parameter,
-    State,
-    System,
-)
+from tbcalib.models.system import RANGES, TIME, Definition, Domain, Flow, Input, Lever, Output, Parameter, State, System
 
 Value: TypeAlias = sp.Expr | float
 Rate: TypeAlias = Value | Callable[[State], Value]
@@ -89,7 +77,9 @@ class Model:
         """The levels of a stratum; none if the model does not have it."""
         return self._layout.strata.get(stratum, ())
 
-    def compartment(self, name: str, *, by: Names = (), only: Where | Callable[[State], bool] | None = None, symbol: str = "") -> None:
+    def compartment(
+        self, name: str, *, by: Names = (), only: Where | Callable[[State], bool] | None = None, symbol: str = ""
+    ) -> None:
         """Declare a compartment with one state for each combination of the strata `by`, or `only` some."""
         self._declare(name, symbol)
         self._known.remove(sp.Symbol(name))

@@ -55,12 +55,7 @@ class Prior:
     def to_table(self) -> dict[str, Any]:
         """The prior as it would stand in a file."""
         value = self.arguments["value"] if self.is_fixed else dict(self.arguments)
-        text = {
-            "description": self.description,
-            "unit": self.unit,
-            "source": self.source,
-            "assumed": self.assumed,
-        }
+        text = {"description": self.description, "unit": self.unit, "source": self.source, "assumed": self.assumed}
         return {self.family: value, **text}
 
     def __str__(self) -> str:

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import fake_who
 import pytest
 import toys
 
@@ -47,6 +48,20 @@ def cli(monkeypatch, capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """WHO's real files, which are not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("WHO's real files are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture
+def who_folder(tmp_path):
+    return fake_who.write_folder(tmp_path / "who")
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,14 @@
+from itertools import product
+
 import casadi as ca
 import numpy as np
 import pytest
 from scipy import integrate
 
 from tbcalib.inference.standard import standard_map
+from tbcalib.models.cascade import STRATA
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
 from tbcalib.solvers.course import Course, make_engine
 from tbcalib.solvers.lowering import lower, parameter_map, tally_index
 from tbcalib.solvers.task import input_map
@@ -126,6 +131,67 @@ def test_the_equilibrium_is_the_one_that_a_long_run_reaches(india):
                 lambda t, x, f=f: f(x)[: len(x)], (0, 3000), start, "LSODA", rtol=1e-9, atol=1e-12
             )
             assert state == pytest.approx(run.y[:, -1], abs=1e-6)
+
+
+@pytest.mark.parametrize("flags", product([False, True], repeat=4), ids=lambda flags: "".join("ny"[f] for f in flags))
+def test_all_strata_combine_and_keep_people_whole(flags):
+    strata = [name for name, used in zip(STRATA, flags, strict=True) if used]
+    problem = prepare(Request("India", strata=strata))
+    system, coefficients = problem.system, prior_draws(problem, 1)[0]
+    p, n = dict(zip(system.coefficients, coefficients, strict=True)), len(system.states)
+    f, state = right_hand_side(system, coefficients, 2015.5), np.random.default_rng(0).uniform(0, 1, n)
+    other = {"untreated": "hiv_death_rate", "art": "art_death_rate", "ipt": "art_death_rate"}
+    dying = np.array([p[other.get(s.get("hiv"), "background_death_rate")] for s in system.states])
+    change = f(state)
+    deaths = dying @ state + change[n + tally_index(system, "mortality")[0]]
+    assert change[:n].sum() == pytest.approx(p["birth_rate"] * state.sum() - deaths)
+    # An empty state can only fill, and every state is fed by another.
+    assert all(f(state * (np.arange(n) != k))[k] >= 0 for k in range(n))
+    assert {flow.target for flow in system.flows} >= set(system.states)
+
+
+def test_hiv_outputs_add_up_and_follow_table_s5():
+    problem = prepare(Request("Kenya"))
+    system, coefficients = problem.system, prior_draws(problem, 1)[0]
+    p, names = dict(zip(system.coefficients, coefficients, strict=True)), [s.name for s in system.states]
+    f = right_hand_side(system, coefficients, 2018.5)
+
+    def tally(name, state):
+        return f(state)[len(names) + tally_index(system, name)[0]]
+
+    state = np.random.default_rng(0).uniform(0, 1, len(names))
+    assert tally("mortality", state) == pytest.approx(
+        tally("mortality_hiv", state) + tally("mortality_hiv_negative", state)
+    )
+    alone = dict(zip(names, np.eye(len(names)), strict=True))
+    onsets = [
+        tally("incidence", alone[f"slow_latent[ds,{level}]"]) for level in ("negative", "untreated", "art", "ipt")
+    ]
+    ratios = [
+        p[name]
+        for name in ("reactivation_rate", "hiv_progression_ratio", "art_progression_ratio", "ipt_progression_ratio")
+    ]
+    assert onsets == pytest.approx(np.cumprod(ratios))
+    starting = dict(zip(names, f(alone["slow_latent[ds,untreated]"]), strict=False))
+    assert starting["slow_latent[ds,ipt]"] == pytest.approx(p["art_initiation_rate"] * 0.12 * 0.64 * p["ipt_coverage"])
+    in_care = f(alone["first_line[ds,untreated]"])[names.index("first_line[ds,art]")]
+    assert in_care == pytest.approx(p["art_initiation_rate"] * 0.97 * 0.95)
+
+
+def test_ukraines_treatment_has_the_hazards_of_table_s6():
+    problem = prepare(Request("Ukraine"))
+    names = [state.name for state in problem.system.states]
+    f = right_hand_side(problem.system, prior_draws(problem, 1)[0], 2018.5)
+    for source, target, rate in [
+        ("first_line[ds]", "recovered_low[ds,treated]", 2 * 0.74),
+        ("first_line[ds]", "recovered_high[ds,treated]", 0.20),
+        ("first_line[dr]", "suppressed[dr,treated]", 2 * 0.3),
+        ("first_line[dr]", "recovered_high[dr,treated]", 0.25),
+        ("second_line[dr]", "recovered_low[dr,treated]", 0.5 * 0.49),
+        ("second_line[dr]", "between_visits[dr,failed_second]", 0.51 + 0.5 * 0.51),
+        ("suppressed[dr,treated]", "ill[dr,treated]", 0.7),
+    ]:
+        assert f(np.eye(len(names))[names.index(source)])[names.index(target)] == pytest.approx(rate, rel=1e-3)
 
 
 def test_every_prior_is_described_and_every_range_is_sampled(india):

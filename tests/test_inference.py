@@ -5,10 +5,12 @@ import pytest
 import toys
 from scipy import stats
 
+import tbcalib
 from tbcalib import InputError
 from tbcalib.compat import az, group, pareto_k
 from tbcalib.fitted import Fit
 from tbcalib.inference.check import SolverCheck, compare
+from tbcalib.inference.quick import reliability
 from tbcalib.inference.shear import Shear
 from tbcalib.inference.standard import standard_map
 from tbcalib.inference.verdict import Mixing, measure_mixing
@@ -40,12 +42,7 @@ def assert_same_posterior(first, second):
 def test_known_parameters_of_the_india_model_are_recovered(india):
     task = india.task
     truth = standard_map(india, task.free).natural(np.zeros(len(task.free)))
-    chosen = {
-        "transmission_rate": 24,
-        "transmission_rate_dr": 7.5,
-        "care_seeking_rate": 2.6,
-        "public_share": 0.7,
-    }
+    chosen = {"transmission_rate": 24, "transmission_rate_dr": 7.5, "care_seeking_rate": 2.6, "public_share": 0.7}
     truth[[task.free.index(name) for name in chosen]] = list(chosen.values())
     names = ["incidence", "incidence_dr", "mortality", "notifications", "undetected"]
     layout = replace(india, targets=tuple(toys.target(name, 2018, 1) for name in names))
@@ -86,7 +83,7 @@ def test_sampling_goes_on_until_the_checks_pass_or_the_budget_ends(toy_fit):
     stopped = sample(toy_fit.problem, draws=40, rounds=1)
     assert not stopped.converged
     assert "effective sample size" in " ".join(stopped.diagnostics.reasons)
-    assert "failed its checks" in group(stopped.idata, "posterior").attrs["warning"]
+    assert "Do not quote" in group(stopped.idata, "posterior").attrs["warning"]
     carried_on = sample(toy_fit.problem, draws=40, rounds=12).diagnostics
     assert carried_on.converged
     assert carried_on.rounds > 1
@@ -101,10 +98,10 @@ def test_a_grid_that_is_too_coarse_is_caught_and_halved():
     problem = toys.sis_problem(truth, priors, 1.02, replace(toys.sis(), steps_per_year=0.1))
     fit = sample(problem)
     assert fit.converged
-    assert fit.diagnostics.solver_check["halvings"] >= 1
+    assert fit.diagnostics.solver_check["refinement"] >= 2
     z = np.random.default_rng(0).normal(0, 0.1, (60, 3))
     identity = Shear(np.zeros(3), np.eye(3), np.zeros(3))
-    assert compare(toys.density_of(problem), toys.density_of(problem, CvodesSolver), identity, z, 1)[0].objections()
+    assert compare(toys.density_of(problem), toys.density_of(problem, CvodesSolver), identity, z, 1).objections()
 
 
 @pytest.mark.parametrize(
@@ -165,6 +162,34 @@ def test_pymc_reproduces_the_stored_values_and_log_likelihood(toy_fit):
         compile_kwargs={"mode": "FAST_COMPILE"},
     )
     assert again["targets"].values == pytest.approx(group(draws, "log_likelihood").targets.sum("target").values)
+
+
+def test_a_quick_fit_is_close_and_labelled_everywhere(india_run, cli, tmp_path):
+    status, _, err = cli("run", "India", "--quick", "--out", tmp_path)
+    assert status == 0
+    assert "APPROXIMATE" in err.splitlines()[-1]
+    for name in ("fit.csv", "estimates.csv", "impact.csv", "monthly.csv", "report.html"):
+        assert "APPROXIMATE" in (tmp_path / name).read_text()
+    quick, full = (tbcalib.load(path) for path in (tmp_path, india_run))
+    assert not quick.converged
+    assert "approximate" in group(quick.idata, "posterior").attrs["warning"]
+    a, b = (group(fit.idata, "posterior") for fit in (quick, full))
+    worst = max(abs(a[name].mean() - b[name].mean()) / b[name].std() for name in full.problem.task.free)
+    assert worst < 4 * quick.diagnostics.approximate["error"] < 1
+
+
+@pytest.mark.parametrize(
+    ("change", "grade"),
+    [
+        ({}, "good"),
+        ({"ess_bulk_min": 20}, "rough"),
+        ({"rhat_max": 1.5}, "poor"),
+        ({"rhat_max": np.nan}, "poor"),
+        ({"divergences": 200}, "poor"),
+    ],
+)
+def test_a_quick_fit_can_be_graded_poor(change, grade):
+    assert reliability(replace(Mixing(1.02, 300, 300, 0, 1000, 4, ""), **change), None)["grade"] == grade
 
 
 def test_priors_under_which_nothing_can_be_solved_are_explained(toy_fit):

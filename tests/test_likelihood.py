@@ -4,7 +4,7 @@ from scipy import stats
 from toys import finite_differences, target
 
 from tbcalib.data.targets import Target
-from tbcalib.inference.likelihood import DISCREPANCY, PERSISTENCE, SHARED, Likelihood, covariance
+from tbcalib.inference.likelihood import DISCREPANCY, PERSISTENCE, SHARED, Likelihood, covariance, discrepancy
 
 SERIES = [target("incidence", year, 200 - year % 100, 1.2 + year % 7 / 20) for year in (2010, 2011, 2015, 2018)]
 LIMIT = Target("mortality", 2018, 0, 0, 0.5)
@@ -54,6 +54,27 @@ def test_indicators_are_independent_and_residuals_give_the_density():
     assert likelihood.log_density(fitted) == pytest.approx(parts)
     r, slope = likelihood.residuals(fitted)
     assert -r @ slope == pytest.approx(finite_differences(likelihood.log_density, fitted), rel=1e-5)
+
+
+def level_sd(targets, **options):
+    """The standard deviation with which a series fixes the logarithm of its own level."""
+    return 1 / np.linalg.norm(Likelihood(targets, **options).whitener.sum(axis=1))
+
+
+def test_twenty_correlated_years_do_not_narrow_the_level_as_twenty_independent_ones_would():
+    years = [target("incidence", year, 200, 1.5) for year in range(2000, 2020)]
+    independent = [target(f"series_{k}", 2019, 200, 1.5) for k in range(20)]
+    one = level_sd(years[:1])
+    assert level_sd(independent) == pytest.approx(one / np.sqrt(20))
+    assert level_sd(years, shared=1.0) == pytest.approx(one, rel=1e-3)
+    assert 0.9 * one < level_sd(years) < one
+
+
+def test_a_jagged_series_gets_its_own_scatter_as_discrepancy():
+    noise = np.random.default_rng(0).normal(0, 0.2, 150)
+    series = [target("mortality", 1900 + k, 50 * np.exp(0.01 * k + e)) for k, e in enumerate(noise)]
+    assert discrepancy(series) == pytest.approx(0.2, rel=0.15)
+    assert discrepancy([target("mortality", 2000 + k, 50 * 0.9**k) for k in range(20)]) == DISCREPANCY
 
 
 def test_predictive_draws_have_the_likelihoods_covariance():

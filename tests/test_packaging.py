@@ -8,12 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = {
-    "calibration": "tbcalib",
-    "data": "tbcalib/data",
-    "models": "tbcalib/models",
-    "priors": "tbcalib/priors",
-}
+PACKAGES = {"calibration": "tbcalib", "data": "tbcalib/data", "models": "tbcalib/models", "priors": "tbcalib/priors"}
 
 
 def imports(folder):
@@ -32,11 +27,7 @@ def test_the_three_base_packages_import_no_sibling(folder):
 
 
 def test_models_need_only_sympy_and_numpy():
-    assert {name.split(".")[0] for name in imports("models")} - sys.stdlib_module_names == {
-        "numpy",
-        "sympy",
-        "tbcalib",
-    }
+    assert {name.split(".")[0] for name in imports("models")} - sys.stdlib_module_names == {"numpy", "sympy", "tbcalib"}
 
 
 @pytest.mark.parametrize("folder", ["solvers", "inference", "scenarios", "report"])
@@ -56,10 +47,7 @@ def test_the_wheel_has_every_module_and_data_file_and_nothing_else(tmp_path):
         if path.is_file()
     }
     subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
-        cwd=tmp_path,
-        check=True,
-        capture_output=True,
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True, capture_output=True
     )
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == expected

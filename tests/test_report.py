@@ -28,13 +28,7 @@ def test_the_report_is_self_contained_and_leads_with_the_headline(india_run):
     assert all(value.startswith(("data:", "#")) for name, value in page.attributes if name in ("src", "href"))
     assert not {"script", "link", "iframe"} & set(page.tags)
     pictures = " ".join(value for name, value in page.attributes if name == "alt")
-    for subject in (
-        "Undetected TB by month",
-        "TB mortality: the targets",
-        "rank plot",
-        "energy plot",
-        "pair plot",
-    ):
+    for subject in ("Undetected TB by month", "TB mortality: the targets", "rank plot", "energy plot", "pair plot"):
         assert subject in pictures
     assert page.tags.count("math") > 100
     assert "\\lambda" not in page.text

@@ -11,7 +11,7 @@ from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.scenarios.dates import to_time
 from tbcalib.scenarios.levers import Levers, changes_for
-from tbcalib.scenarios.projection import project
+from tbcalib.scenarios.projection import Projector
 from tbcalib.scenarios.reader import read_scenario
 
 
@@ -21,7 +21,7 @@ def decaying():
     priors = parse_priors({"rate": 0.05, "share": 1.0}, "test")
     problem = Problem(toys.PLACE, toys.decay(Piecewise([2000], [1])), priors, (toys.target("leaving", 2010, 1),))
     draws = np.array([[problem.fixed[name] for name in problem.system.coefficients]])
-    return lambda *scenarios: project(problem, draws, scenarios, 2030, 1, Progress())
+    return lambda *scenarios: Projector(problem, draws, 1, Progress()).project(scenarios, 2030)
 
 
 def excess(exposure):
@@ -61,7 +61,9 @@ def test_a_null_scenario_gives_exactly_zero(india_run):
         Scenario(name="ones", start="2020-03-25", hold="2 months", restore="7 weeks", effects=nothing),
         Scenario(name="early", start="2011-05-05", effects=nothing),
     ]
-    result = project(fit.problem, coefficient_draws(fit.problem, fit.idata, 50), scenarios, 2030, 2, Progress())
+    result = Projector(fit.problem, coefficient_draws(fit.problem, fit.idata, 50), 2, Progress()).project(
+        scenarios, 2030
+    )
     assert len(result.impact) == 12
     assert (result.impact.iloc[:, 4:] == 0).all(axis=None)
     assert result.draws.sel(scenario="ones", drop=True).equals(result.draws.sel(scenario="baseline", drop=True))

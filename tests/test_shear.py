@@ -33,17 +33,15 @@ def arbitrary_shear(rng, centre=(0, 0, 0), size=1.0):
         Bend(
             axes[:, :k].T * 0.7,
             rng.normal(0, 0.3, k),
-            *rng.standard_normal((2, 2, k)),
-            rng.normal(0, 0.1 * size, (1, 4 * k + 2)),
+            rng.standard_normal((2, k)),
+            np.array([[0, 0, 2], [0, 1, 1]]),
+            rng.normal(0, 0.1 * size, (1, 3 * k + 5)),
             axes[:, k : k + 1],
         )
         for k in (1, 2)
     )
     return Shear(
-        np.array(centre, float),
-        size * (np.eye(3) + rng.normal(0, 0.1, (3, 3))),
-        np.array([0.5, -0.4, 0]),
-        bends,
+        np.array(centre, float), size * (np.eye(3) + rng.normal(0, 0.1, (3, 3))), np.array([0.5, -0.4, 0]), bends
     )
 
 
@@ -68,11 +66,7 @@ def test_the_shear_has_its_stated_inverse_and_jacobian():
 def test_the_sampled_density_is_the_pymc_models_own(prior):
     """In C and in NumPy, against the model with PyMC's own distributions."""
     simulated = toys.sis_problem(priors=toys.SIS_PRIORS | {"recovery": prior})
-    targets = (
-        *simulated.targets,
-        toys.target("incidence", 2009, 2.5e4),
-        Target("prevalence", 2011, 0, 0, 3e4),
-    )
+    targets = (*simulated.targets, toys.target("incidence", 2009, 2.5e4), Target("prevalence", 2011, 0, 0, 3e4))
     problem = Problem(toys.PLACE, simulated.system, simulated.priors, targets)
     density, rng = density_of(problem), np.random.default_rng(1)
     shear = arbitrary_shear(rng, size=0.4)

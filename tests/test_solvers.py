@@ -17,8 +17,8 @@ from tbcalib.solvers.native import NativeEngine
 from tbcalib.solvers.portable import PortableEngine
 
 SOLVERS = {
-    "compiled grid": lambda task: GridSolver(task, 3),
-    "interpreted grid": lambda task: InterpretedGridSolver(task, 3),
+    "compiled grid": lambda task: GridSolver(task, 8),
+    "interpreted grid": lambda task: InterpretedGridSolver(task, 8),
     "cvodes from C": lambda task: CvodesSolver(task, NativeEngine(task.system, 1e-9)),
     "cvodes from CasADi": lambda task: CvodesSolver(task, PortableEngine(task.system, 1e-9)),
 }
@@ -40,7 +40,9 @@ def test_equilibrium_has_its_closed_form(solver, size):
 def test_the_grid_converges_at_its_order(stiff, order):
     task, theta = task_for(toys.sis(stiff=stiff), SIS_VALUES, SIS_READINGS)
     exact = CvodesSolver(task, NativeEngine(task.system, 1e-13)).values(theta)
-    errors = [np.abs(GridSolver(task, k).values(theta) / exact - 1).max() for k in ((3, 4, 5) if stiff else (1, 2, 3))]
+    errors = [
+        np.abs(GridSolver(task, 2**k).values(theta) / exact - 1).max() for k in ((3, 4, 5) if stiff else (1, 2, 3))
+    ]
     assert -np.diff(np.log2(errors)) == pytest.approx([order, order], abs=0.25)
 
 
@@ -65,7 +67,7 @@ def test_the_solvers_agree_on_the_india_model(india):
     differences = finite_differences(lambda x: np.log(coarse.values(x)), theta, 1e-6 * theta) * theta
     assert elasticities(coarse)[:, 1:] == pytest.approx(differences, abs=1e-6)
     assert elasticities(coarse) == pytest.approx(elasticities(InterpretedGridSolver(task)), abs=1e-9)
-    assert elasticities(GridSolver(task, 4)) == pytest.approx(reference, abs=3e-4)
+    assert elasticities(GridSolver(task, 16)) == pytest.approx(reference, abs=3e-4)
     assert elasticities(CvodesSolver(task, PortableEngine(task.system, 1e-8))) == pytest.approx(reference, abs=3e-4)
 
 

@@ -54,10 +54,7 @@ def test_a_workbook_is_read_from_whichever_sheet_has_the_table(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (
-            HEADER + "\nincidence,2018,199,236,273",
-            "line 3: incidence in 2018 is 199, below its lower bound 236",
-        ),
+        (HEADER + "\nincidence,2018,199,236,273", "line 3: incidence in 2018 is 199, below its lower bound 236"),
         (HEADER + "incidence,2018,199,136,173", "line 2.*above its upper bound"),
         (HEADER + "incidence,2018,199,136,", "line 2.*one bound only"),
         (HEADER + "incidence,2018,-1,,", "negative"),

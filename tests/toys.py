@@ -71,7 +71,7 @@ def sis_problem(truth=SIS_VALUES, priors=SIS_PRIORS, spread=1.1, system=None):
     """Targets that are exactly what the model gives at `truth`."""
     readings = [("incidence", 2003), ("prevalence", 2003), ("notifications", 2012)]
     task, theta = task_for(sis(), truth, readings)
-    values = GridSolver(task, 3).values(theta)
+    values = GridSolver(task, 8).values(theta)
     targets = tuple(target(*reading, value, spread) for reading, value in zip(readings, values, strict=True))
     return Problem(PLACE, system or sis(), parse_priors(priors, "test"), targets, "simulated targets")
 

@@ -40,7 +40,7 @@ def _finish(result: Any) -> None:
     lines = impact_lines(result.impact) + ([] if result.converged else verdict_lines(result.diagnostics)[:1])
     for line in lines:
         print(line, file=sys.stderr)
-    raise typer.Exit(0 if result.converged else FAILED_CHECKS)
+    raise typer.Exit(0 if result.diagnostics.usable else FAILED_CHECKS)
 
 
 @app.command()
@@ -54,6 +54,7 @@ def run(
     population: o.Population = None,
     until: o.Until = None,
     solver: o.Solver = None,
+    quick: o.Quick = False,
     seed: o.Seed = None,
     chains: o.Chains = None,
     draws: o.Draws = None,
@@ -81,6 +82,7 @@ def fit(
     population: o.Population = None,
     until: o.Until = None,
     solver: o.Solver = None,
+    quick: o.Quick = False,
     seed: o.Seed = None,
     chains: o.Chains = None,
     draws: o.Draws = None,

@@ -30,5 +30,7 @@ def list_files() -> None:
     print(f"In {files[0]['path'].parent}:", file=sys.stderr)
     print(f"{'file':31}{'fetched':12}{'edition':13}sha256")
     for file in files:
-        facts = f"{file['date']:12}{file['edition']:13}{file['sha256']}" if file["intact"] else "changed: fetch it again"
+        facts = (
+            f"{file['date']:12}{file['edition']:13}{file['sha256']}" if file["intact"] else "changed: fetch it again"
+        )
         print(f"{file['path'].name:31}{facts}")

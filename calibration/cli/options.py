@@ -29,8 +29,7 @@ Strata = Annotated[
     _option("Some of resistance,private,hiv,history; or none. Default: chosen from the data.", _WHAT, "LIST"),
 ]
 Population = Annotated[
-    str | None,
-    _option("For a place of your own: its people, or a table of year and population.", _WHAT, "N|FILE"),
+    str | None, _option("For a place of your own: its people, or a table of year and population.", _WHAT, "N|FILE")
 ]
 Targets = Annotated[
     Path | None,
@@ -44,11 +43,12 @@ Targets = Annotated[
 Priors = Annotated[Path | None, _option("A TOML file that overrides some priors.", _WHAT, "FILE")]
 Until = Annotated[str | None, _option("The last year to fit. Default: 2019.", _WHAT, "YEAR|latest")]
 
-Solver = Annotated[str | None, _option("grid (the default, checked against CVODES) or cvodes.", _HOW, "NAME")]
+Solver = Annotated[str | None, _option("grid (the default, checked against CVODES), cvodes or sunode.", _HOW, "NAME")]
+Quick = Annotated[bool, _option("An approximate posterior in seconds, to try things out.", _HOW, None, "--quick")]
 Seed = Annotated[int | None, _option("The same seed gives the same result. Default: 1.", _HOW, "N")]
 Chains = Annotated[int | None, _option("Default: 4, the fewest that can pass the checks.", _HOW, "N")]
 Draws = Annotated[int | None, _option("Draws a chain in the first round. Default: 1000.", _HOW, "N")]
-Tune = Annotated[int | None, _option("Tuning steps a chain in each round. Default: 150.", _HOW, "N")]
+Tune = Annotated[int | None, _option("Tuning steps a chain in each round. Default: 100.", _HOW, "N")]
 Rounds = Annotated[int | None, _option("The most rounds of sampling before giving up. Default: 5.", _HOW, "N")]
 ProjectionDraws = Annotated[int | None, _option("Draws that go through CVODES. Default: 1000.", _HOW, "N")]
 Cores = Annotated[int | None, _option("Default: all. The result does not depend on it.", _HOW, "N")]

@@ -1,18 +1,21 @@
 """Sort directions by how tightly the data pin them, and fit a bend to points on one tier's ridge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from tbcalib.inference.shear import Bend, features
+from tbcalib.inference.shear import Bend
 from tbcalib.solvers.task import Array
 
 BOUNDED_PRECISION = 30.0
 """A bounded parameter is treated as pinned only if the data make it this much more precise than its prior."""
-PROJECTIONS = 7
-"""The features include all products of two of this many combinations of the drivers."""
+PROJECTIONS = (18, 7, 5, 3)
+"""How many combinations of the drivers enter the monomials of degree 2, 3, 4 and 5."""
+GENTLENESS = 0.3
+PENALTY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,40 +51,58 @@ def matrix_power(matrix: Array, power: float) -> Array:
     return result
 
 
-def _regress(design: Array, values: Array) -> Array:
-    """Ridge regression, with the penalty that does best by generalised cross-validation."""
-    spread = design.std(axis=0) + 1e-9
-    scaled, centred = (design - design.mean(axis=0)) / spread, values - values.mean(axis=0)
-    squares, axes = np.linalg.eigh(scaled.T @ scaled)
-    projected = axes.T @ (scaled.T @ centred)
-    penalties = len(design) * np.logspace(-5, 2, 15)[:, None]
-    kept = squares / (squares + penalties)
-    errors = (centred**2).sum(axis=0) - ((2 - kept) / (squares + penalties)) @ projected**2
-    best = (errors / (len(design) - 1 - kept.sum(axis=1))[:, None] ** 2).argmin(axis=0)
-    weights: Array = axes @ (projected / (squares + penalties[best]).T) / spread[:, None]
-    return weights
+def _factors(projections: int) -> NDArray[np.int64]:
+    """Each monomial of degree two or more, as the places of the two earlier ones whose product it is."""
+    places: dict[tuple[int, ...], int] = {(k,): k for k in range(projections)}
+    pairs = []
+    for degree, count in enumerate(PROJECTIONS, start=2):
+        for powers in combinations_with_replacement(range(min(count, projections)), degree):
+            pairs.append((places[powers[:-1]], powers[-1]))
+            places[powers] = len(places)
+    return np.array(pairs, dtype=np.int64).T.copy()
 
 
-def feature_count(drivers: int) -> int:
-    return 4 * drivers + PROJECTIONS * (PROJECTIONS + 1) // 2
+def _most_curved(slopes: Array, steepness: Array, spread: Array) -> Array:
+    """Rows that project the drivers onto the directions in which the ridge's slope varies most, beyond what
+    a curve in each driver alone explains."""
+    basis = np.stack([np.ones_like(steepness), steepness], axis=-1).transpose(1, 0, 2)
+    by_driver = slopes.transpose(2, 0, 1)
+    left = (by_driver - basis @ (np.linalg.pinv(basis) @ by_driver)).reshape(len(spread), -1)
+    axes = np.linalg.eigh(spread @ left @ left.T @ spread)[1][:, ::-1][:, : PROJECTIONS[0]]
+    return np.asarray(np.linalg.solve(spread, axes).T)
 
 
-def fit_bend(drivers: Directions, pinned: Array, points: Array, width: Array) -> Bend:
-    """The bend whose ridge passes through `points`, but for a constant. `width` is the covariance across it."""
-    w, height = points @ drivers.axes, points @ pinned
+def fit_bend(drivers: Directions, tier: Directions, points: Array, heights: Array, slopes: Array) -> Bend:
+    """The bend that follows a ridge, but for a constant, from its height and its slopes at some points.
+
+    `slopes` runs over points, pinned directions and drivers. Each point so gives one equation for every driver,
+    which is why a few hundred points can fix a few hundred weights.
+    """
+    w, pinned, strength = points @ drivers.axes, tier.axes, tier.strength
     # A bounded parameter is squashed to its own quantile, and the rest gently.
-    slope = np.where(drivers.single, 1, 0.5 / (w.std(axis=0) + 1e-12)) / np.sqrt(2)
-    origin = np.where(drivers.single, 0, -slope * w.mean(axis=0))
-    inner = w * slope + origin
-    s = special.erf(inner)
-    # Products are taken among the combinations of drivers in which what a sum of curves leaves is most curved.
-    nothing = np.zeros((0, s.shape[1]))
-    additive = features(inner, nothing, nothing)
-    left_over = (height - additive @ _regress(additive, height)) @ matrix_power(width, -0.5)
-    whitener = matrix_power(np.atleast_2d(np.cov(s.T)), -0.5)
-    white = (s - s.mean(axis=0)) @ whitener
-    curvatures = [(white.T * (r - r.mean())) @ white for r in left_over.T]
-    axes = np.linalg.eigh(sum(c @ c for c in curvatures))[1][:, ::-1][:, :PROJECTIONS].T @ whitener
-    left, right = (axes[index] for index in np.triu_indices(len(axes)))
-    weights = _regress(features(inner, left, right), height)
-    return Bend((drivers.axes * slope).T, origin, left, right, weights.T, pinned)
+    gain = np.where(drivers.single, 1, GENTLENESS / (w.std(axis=0) + 1e-12)) / np.sqrt(2)
+    origin = np.where(drivers.single, 0, -gain * w.mean(axis=0))
+    inner, slopes = w * gain + origin, slopes / gain
+    s, spread = special.erf(inner), matrix_power(np.atleast_2d(np.cov(inner.T)), 0.5)
+    projections = _most_curved(slopes * np.sqrt(strength)[:, None], np.exp(-(inner**2)), spread)
+    projections *= inner.std(axis=0) / s.std(axis=0)
+    projections /= (s @ projections.T).std(axis=0)[:, None]
+    bend = Bend((drivers.axes * gain).T, origin, projections, _factors(len(projections)), np.zeros(0), pinned)
+
+    features, n = bend.features(points), len(origin)
+    used = np.ones(features.shape[1], dtype=bool)
+    used[n : 3 * n] = np.tile(drivers.single, 2)
+    centred = (features - features.mean(axis=0))[:, used]
+    normal, right = centred.T @ centred, centred.T @ heights
+    for batch in np.array_split(np.arange(len(points)), max(1, len(points) // 50)):
+        steepness, of_squares, of_monomials = bend.feature_slopes(points[batch])
+        scaled = spread * steepness[:, None]
+        blocks = [np.broadcast_to(spread, scaled.shape), scaled[..., drivers.single]]
+        blocks += [(spread * of_squares[:, None])[..., drivers.single], scaled @ projections.T @ of_monomials]
+        design = np.concatenate(blocks, axis=-1).reshape(-1, used.sum())
+        normal += design.T @ design
+        right += design.T @ (spread @ slopes[batch].transpose(0, 2, 1)).reshape(len(design), -1)
+    penalty = PENALTY * len(points) * np.where(np.arange(used.sum()) < n, 1e-6, 1) * centred.var(axis=0)
+    weights = np.zeros((len(pinned.T), len(used)))
+    weights[:, used] = np.linalg.solve(normal + np.diag(penalty + 1e-12), right).T
+    return replace(bend, weights=weights)

@@ -1,42 +1,33 @@
 """Sample a problem's posterior, round after round, until its checks pass or the budget ends."""
 
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tbcalib.errors import InputError
-from tbcalib.inference import nuts, warm_up
-from tbcalib.inference.check import SolverCheck, compare
+from tbcalib.inference import nuts, quick, warm_up
+from tbcalib.inference.chains import Chains, Round
+from tbcalib.inference.check import DRAWS, SolverCheck, compare
+from tbcalib.inference.density import Density
 from tbcalib.inference.likelihood import Likelihood
-from tbcalib.inference.nuts import Chains, Round
 from tbcalib.inference.results import assemble, thinned
 from tbcalib.inference.shear import Shear
 from tbcalib.inference.shear_fit import refit_shear
 from tbcalib.inference.solver_choice import SolverChoice
-from tbcalib.inference.verdict import LEAST_CHAINS, Diagnostics, Mixing, measure_mixing
+from tbcalib.inference.verdict import LEAST_CHAINS, MOST_DIVERGENT, Diagnostics, Mixing, measure_mixing
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
-from tbcalib.resources import in_parallel
 from tbcalib.settings import Settings
 from tbcalib.solvers.task import Array
 
-PILOT = Round(tune=100, draws=150, target_accept=0.8)
-TARGET_ACCEPT = (0.85, 0.92, 0.96, 0.98, 0.99)
+PILOT = Round(tune=75, draws=150, target_accept=0.85)
+TARGET_ACCEPT = (0.85, 0.9, 0.94, 0.97, 0.985, 0.995)
 """Each round with too many divergences moves on to the next, which shortens the sampler's steps."""
-KEEP_BELOW_RHAT = 1.05
+KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
 """Draws that mix this well are added to. Any worse count as warm-up."""
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """`fitted` has CVODES's value of each target at the thinned draws."""
-
-    idata: Any
-    diagnostics: Diagnostics
-    fitted: Array
 
 
 class _Sampler:
@@ -45,94 +36,114 @@ class _Sampler:
         self.rng = np.random.default_rng(settings.seed)
         self.shear: Shear
         self.starts: Array
-        self.rounds = 0
+        self.rounds = self.caution = 0
 
-    @property
-    def exact(self) -> bool:
-        return self.settings.solver == "cvodes" or self.choice.exact
-
-    def _run(self, description: str, plan: Round, *, exact: bool) -> Chains:
-        density = self.choice.reference if exact else self.choice.fast
+    def _run(self, description: str, plan: Round, density: Density) -> Chains:
+        sample = quick.sample if self.settings.quick else nuts.sample
         seeds = self.rng.integers(2**62, size=len(self.starts)).tolist()
         with self.progress.stage(description, len(self.starts) * (plan.tune + plan.draws)) as tick:
-            chains = nuts.sample(density, self.shear, self.starts, plan, seeds, self.cores, tick)
+            chains = sample(density, self.shear, self.starts, plan, seeds, self.cores, tick)
         self.starts = chains.z[:, -1]
         return chains
 
     def _refit(self, chains: Chains) -> None:
-        self.shear = refit_shear(self.choice.fast, chains.pooled, self.rng, self.cores)
+        self.shear = refit_shear(self.choice.fast, self.shear, chains.pooled, self.rng, self.cores)
 
-    def warm_up(self) -> None:
-        """On the grid whatever the solver: the result only decides where and how fast the chains move."""
+    def find_starts(self) -> None:
         choice, rng, chains = self.choice, self.rng, self.settings.chains
+        effort = warm_up.BRIEF if self.settings.quick else warm_up.THOROUGH
         with self.progress.stage("Finding starts"):
-            modes, self.shear = warm_up.find_shape(choice, max(chains, LEAST_CHAINS), rng, self.cores)
-            self.starts = warm_up.dispersed_starts(choice.fast, self.shear, modes, chains, rng)
+            modes, self.shear = warm_up.find_shape(choice, effort, rng, self.cores)
+            self.starts = warm_up.dispersed_starts(choice.fast, self.shear, modes, chains, effort.dispersion, rng)
+
+    def _mixing(self, chains: Chains) -> Mixing:
+        density = self.choice.fast
+        theta = density.standard.natural(chains.z)
+        return measure_mixing(theta, density.solver.task.free, chains.statistics["diverging"])
+
+    def sample_quickly(self) -> tuple[Chains, Mixing, SolverCheck | None]:
+        self.rounds = 1
+        chains = self._run("Sampling briefly", quick.plan_for(self.choice.fast), self.choice.fast)
+        return chains, self._mixing(chains), self._check(chains)
+
+    def _warm_up(self) -> None:
+        """On the grid whatever the solver: the result only decides where and how fast the chains move."""
+        choice, rng = self.choice, self.rng
         with self.progress.stage("Compiling the sampler"):
             nuts.compile_sampler(choice.fast.size)
-        pilot = self._run("Warming up", PILOT, exact=False)
+        pilot = self._run("Warming up", PILOT, choice.fast)
+        self._take_care(pilot.statistics["diverging"], MOST_DIVERGENT)
         self._refit(pilot)
-        if not self.exact:
+        if choice.on_grid:
             warm_up.refine_grid(choice, self.shear, pilot.pooled, rng, self.cores)
 
-    def _check(self, chains: Chains) -> tuple[SolverCheck | None, Array]:
-        z = chains.pooled[thinned(len(chains.pooled), self.settings.projection_draws)]
-        with self.progress.stage("Solving the draws with CVODES"):
-            if self.exact:
-                return None, np.array(list(in_parallel(self.choice.reference.values, list(z), self.cores)))
+    def _check(self, chains: Chains) -> SolverCheck | None:
+        if not self.choice.on_grid:
+            return None
+        z = chains.pooled[thinned(len(chains.pooled), quick.CHECK_DRAWS if self.settings.quick else DRAWS)]
+        with self.progress.stage("Checking the grid against CVODES"):
             return compare(self.choice.fast, self.choice.reference, self.shear, z, self.cores)
 
-    def sample(self) -> tuple[Chains, Mixing, SolverCheck | None, Array]:
-        settings, caution, kept = self.settings, 0, None
-        plan = Round(settings.tune, settings.draws, TARGET_ACCEPT[0])
+    def _take_care(self, diverging: Any, tolerated: float) -> None:
+        """Shorten the sampler's steps if too many draws diverged, and more so if far too many did."""
+        levels = int(diverging.mean() > tolerated) + int(diverging.mean() > 2.5 * tolerated)
+        self.caution = min(self.caution + levels, len(TARGET_ACCEPT) - 1)
+
+    def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
+        self._warm_up()
+        settings, kept = self.settings, None
+        plan = Round(settings.tune, settings.draws, TARGET_ACCEPT[self.caution])
         while True:
             self.rounds += 1
             again = f", round {self.rounds} of at most {settings.rounds}" if self.rounds > 1 else ""
-            chains = self._run(f"Sampling{again}", plan, exact=self.exact)
+            failures = self.choice.failures
+            chains = self._run(f"Sampling{again}", plan, self.choice.sampled)
             chains = chains if kept is None else kept.extended(chains)
-            density = self.choice.fast
-            names, diverging = density.solver.task.free, chains.statistics["diverging"]
-            mixing = measure_mixing(density.standard.natural(chains.z), names, diverging)
+            mixing = self._mixing(chains)
             last = self.rounds == settings.rounds or settings.chains < LEAST_CHAINS
             objections, kept = mixing.objections(), None
             if last or not objections:
-                check, fitted = self._check(chains)
+                check = self._check(chains)
                 if last or check is None or not check.objections():
-                    return chains, mixing, check, fitted
+                    return chains, mixing, check
                 self.progress.say(f"Halving the grid's step, because {'; '.join(check.objections())}.")
-                self.choice.halve(check.objections())
+                self.choice.refine(check.objections())
                 continue
             self.progress.say(f"Sampling on, because {'; '.join(objections)}.")
+            unstable = self.choice.failures - failures > mixing.divergences
+            if mixing.too_divergent and unstable and self.choice.on_grid and self.choice.refinement < 4:
+                self.choice.refine(["its solves fail"])
             self._refit(chains)
-            if mixing.too_divergent:
-                caution = min(caution + 1, len(TARGET_ACCEPT) - 1)
-                plan = replace(plan, target_accept=TARGET_ACCEPT[caution])
-            elif mixing.rhat_max < KEEP_BELOW_RHAT:
+            self._take_care(chains.statistics["diverging"], MOST_DIVERGENT)
+            plan = replace(plan, target_accept=TARGET_ACCEPT[self.caution])
+            if mixing.rhat_max < KEEP_BELOW_RHAT and mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws:
                 kept, plan = chains, replace(plan, draws=chains.z.shape[1])
-            else:
+            elif not mixing.too_divergent:
                 plan = replace(plan, draws=2 * plan.draws)
 
 
 def calibrate(
     problem: Problem, settings: Settings, cores: int, progress: Progress, likelihood: Likelihood | None = None
-) -> Calibration:
+) -> tuple[Any, Diagnostics]:
+    """The draws as ArviZ's groups, and the verdict."""
     if not problem.task.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give at least one a range.")
     began = time.perf_counter()
     # Threads inside BLAS would fight the chains for cores, and make sums depend on their number.
     with threadpool_limits(1):
         with progress.stage("Compiling the model"):
-            choice = SolverChoice(problem, likelihood or Likelihood(problem.targets), progress)
+            choice = SolverChoice(problem, likelihood or Likelihood(problem.targets), settings.solver, progress)
         sampler = _Sampler(choice, settings, cores, progress)
-        sampler.warm_up()
-        chains, mixing, check, fitted = sampler.sample()
+        sampler.find_starts()
+        chains, mixing, check = sampler.sample_quickly() if settings.quick else sampler.sample()
         reasons = mixing.objections()
         reasons += [
             f"the grid solver fails its check against CVODES: {why}" for why in (check.objections() if check else [])
         ]
+        reasons = [quick.REASON] if settings.quick else reasons
         failures, last_failure = choice.failures, choice.last_failure
         with progress.stage("Drawing predictions"):
-            density = choice.reference if sampler.exact else choice.fast
+            density = choice.sampled
             idata = assemble(problem, density, chains, reasons, sampler.rng, cores)
     diagnostics = Diagnostics(
         converged=not reasons,
@@ -145,6 +156,7 @@ def calibrate(
         seconds=time.perf_counter() - began,
         rounds=sampler.rounds,
         solver=density.solver.name,
-        solver_check=asdict(check) | {"halvings": choice.halvings} if check else None,
+        approximate=quick.reliability(mixing, check) if settings.quick else None,
+        solver_check=asdict(check) | {"refinement": choice.refinement} if check else None,
     )
-    return Calibration(idata, diagnostics, fitted)
+    return idata, diagnostics

@@ -19,7 +19,7 @@ PARETO_LIMIT = 0.7
 NEGLIGIBLE_RATIO = 0.25
 """Pareto k ignores scale, so no step size would lower it for errors that are tiny but skewed. It counts only
 when some log ratio is this far above the mean."""
-GRADIENTS = 4
+DRAWS, GRADIENTS = 300, 4
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class SolverCheck:
         return found
 
 
-def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: int) -> tuple[SolverCheck, Array]:
-    """The check at the points `z`, and CVODES's values there."""
+def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: int) -> SolverCheck:
+    """The check at the points `z`."""
     exact, rough = (np.array(list(in_parallel(density.values, list(z), cores))) for density in (reference, fast))
     solved = np.isfinite(exact + rough).all(axis=1)
     if solved.sum() < 2:
-        return SolverCheck(len(z), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None), exact
+        return SolverCheck(len(z), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None)
     ratios = fast.likelihood.log_density(exact[solved]) - fast.likelihood.log_density(rough[solved])
 
     def gradient_error(point: Array) -> float:
@@ -60,7 +60,7 @@ def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: in
         # In the sampler's coordinates a typical gradient has the length sqrt(dimension).
         return float(np.linalg.norm(ours - true) / max(np.linalg.norm(true), np.sqrt(len(point))))
 
-    check = SolverCheck(
+    return SolverCheck(
         draws=len(z),
         failed_solves=int((~solved).sum()),
         value_error=float(np.quantile(np.abs(rough / exact - 1)[solved].max(axis=1), 0.99)),
@@ -69,4 +69,3 @@ def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: in
         log_ratio_max=float(ratios.max() - ratios.mean()),
         pareto_k=pareto_k(ratios) if len(ratios) >= 50 else None,
     )
-    return check, exact

@@ -42,3 +42,12 @@ class Density:
         values, jacobian = self.solver.jacobian(self.standard.natural(z))
         r, slope = self.likelihood.residuals(values)
         return r, slope @ jacobian * self.standard.slope(z)
+
+    def gradient_and_slopes(self, z: Array, combinations: Array) -> tuple[Array, Array]:
+        """The log density's gradient, and the Jacobian of some combinations of the residuals."""
+        theta = self.standard.natural(z)
+        values, tape = self.solver.forward(theta)
+        r, slope = self.likelihood.residuals(values)
+        rows = [self.solver.backward(theta, tape, weights) for weights in np.vstack([r, combinations]) @ slope]
+        jacobian = np.array(rows) * self.standard.slope(z)
+        return -jacobian[0] - z, jacobian[1:]

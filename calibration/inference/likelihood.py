@@ -34,7 +34,7 @@ def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
     series = np.array([target.label if target.is_limit else target.indicator for target in targets])
     together = series[:, None] == series
     correlation = together * (shared + (1 - shared) * PERSISTENCE ** np.abs(year[:, None] - year))
-    noise = [discrepancy([targets[k] for k in np.flatnonzero(row)]) for row in together]
+    noise = [discrepancy([targets[k] for k in np.flatnonzero(row).tolist()]) for row in together]
     matrix: Array = correlation * np.outer(sigma, sigma) + np.diag(np.square(noise))
     return matrix
 

@@ -22,6 +22,11 @@ class Mode:
     precision: Array
     """The Gauss-Newton approximation to the Hessian."""
 
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation, up to a constant."""
+        return self.log_density - float(np.linalg.slogdet(self.precision)[1]) / 2
+
 
 def climb(density: Density, z: Array) -> Mode:
     """Levenberg-Marquardt from `z`, where the density must be finite."""
@@ -47,7 +52,7 @@ def climb(density: Density, z: Array) -> Mode:
 
 
 def find_modes(density: Density, count: int, rng: np.random.Generator, cores: int) -> list[Mode]:
-    """`count` searches from different draws of the prior, the highest first."""
+    """`count` searches from different draws of the prior, the heaviest first."""
     starts: list[Array] = []
     for _ in range(TRIES):
         z = rng.standard_normal(density.size)
@@ -61,4 +66,4 @@ def find_modes(density: Density, count: int, rng: np.random.Generator, cores: in
             f"{density.solver.last_failure or 'the gradient was not finite'}. Check the priors and the targets' years."
         )
     modes = in_parallel(lambda z: climb(density, z), starts, cores)
-    return sorted(modes, key=lambda mode: -mode.log_density)
+    return sorted(modes, key=lambda mode: -mode.log_mass)

@@ -1,89 +1,27 @@
-"""NUTS by nutpie, with each chain started where we say."""
+"""NUTS on the sheared `pm.Model`, compiled by nutpie."""
 
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
-from threading import Event
 from typing import Any
 
-import numpy as np
 import nutpie
 
-from tbcalib.compat import group
+from tbcalib.inference.chains import Chains, Round, run_chains
 from tbcalib.inference.density import Density
-from tbcalib.inference.pymc_model import sheared_model
 from tbcalib.inference.shear import Shear
 from tbcalib.inference.sheared import ShearedDensity
 from tbcalib.solvers.task import Array
 
-# nutpie's names for what ArviZ calls the keys.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "lp": "logp",
-    "n_steps": "n_steps",
-    "tree_depth": "depth",
-    "step_size": "step_size",
-    "acceptance_rate": "mean_tree_accept",
-    "reached_max_treedepth": "maxdepth_reached",
-}
-MAX_DEPTH = 8
-TYPICAL_STEPS = 20
-
-
-@dataclass(frozen=True)
-class Chains:
-    """Draws in standard coordinates and the sampler's statistics, by chain and draw."""
-
-    z: Array
-    statistics: dict[str, Any]
-
-    @property
-    def pooled(self) -> Array:
-        return self.z.reshape(-1, self.z.shape[-1])
-
-    def extended(self, more: "Chains") -> "Chains":
-        joined = {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()}
-        return Chains(np.hstack([self.z, more.z]), joined)
-
-
-@dataclass(frozen=True)
-class Round:
-    tune: int
-    draws: int
-    target_accept: float
-
 
 @cache
 def compile_sampler(size: int) -> Any:
+    from tbcalib.inference.pymc_model import sheared_model  # Importing PyMC takes seconds that --quick can save.
+
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*PyTensor could not link to a BLAS")
         return nutpie.compile_pymc_model(sheared_model(size))
-
-
-def _run_chain(compiled: Any, start: Array, plan: Round, seed: int, stop: Event) -> Any:
-    sampler = nutpie.sample(
-        replace(compiled, initial_point_func=lambda seed=None: start),
-        chains=1,
-        cores=1,
-        tune=plan.tune,
-        draws=plan.draws,
-        seed=seed,
-        target_accept=plan.target_accept,
-        maxdepth=MAX_DEPTH,
-        save_warmup=False,
-        progress_bar=False,
-        blocking=False,
-    )
-    while not stop.is_set():
-        try:
-            return sampler.wait(timeout=0.1)
-        except TimeoutError:
-            continue
-    sampler.cancel()
-    return None
 
 
 def sample(
@@ -95,33 +33,10 @@ def sample(
     cores: int,
     tick: Callable[[int], None],
 ) -> Chains:
-    """One chain from each start. The result does not depend on `cores`. `tick` gets the draws made so far."""
-    sheared, stop = ShearedDensity(density, shear), Event()
+    sheared = ShearedDensity(density, shear)
     compiled = compile_sampler(density.size).with_data(density=sheared.handle)
-    before, length = density.solver.gradients, plan.tune + plan.draws
-    with ThreadPoolExecutor(cores) as pool:
-        points = [np.ascontiguousarray(e) for e in shear.from_standard(starts)]
-        runs = [pool.submit(_run_chain, compiled, e, plan, seed, stop) for e, seed in zip(points, seeds, strict=True)]
-        try:
-            while (state := wait(runs, timeout=0.2)).not_done:
-                # nutpie does not tell its progress, so that of a running chain is judged from its gradients.
-                guess = (density.solver.gradients - before) / TYPICAL_STEPS
-                tick(
-                    int(
-                        np.clip(
-                            guess,
-                            len(state.done) * length,
-                            (len(state.done) + 0.9 * min(cores, len(state.not_done))) * length,
-                        )
-                    )
-                )
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-    traces = [run.result() for run in runs]
-    z = shear.to_standard(np.concatenate([group(trace, "posterior")["sheared"].values for trace in traces]))
-    statistics = [group(trace, "sample_stats") for trace in traces]
-    return Chains(
-        z,
-        {ours: np.concatenate([s[theirs].values for s in statistics]) for ours, theirs in _STATISTICS.items()},
-    )
+
+    def started_at(start: Array) -> Any:
+        return replace(compiled, initial_point_func=lambda seed=None: start)
+
+    return run_chains(started_at, density, shear, starts, plan, seeds, cores, tick)

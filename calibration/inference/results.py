@@ -48,12 +48,7 @@ def _parameters(problem: Problem, density: Density, z: Array, rng: np.random.Gen
 
 
 def assemble(
-    problem: Problem,
-    density: Density,
-    chains: Any,
-    reasons: Sequence[str],
-    rng: np.random.Generator,
-    cores: int,
+    problem: Problem, density: Density, chains: Any, reasons: Sequence[str], rng: np.random.Generator, cores: int
 ) -> Any:
     likelihood = density.likelihood
 
@@ -80,7 +75,7 @@ def assemble(
     }
     groups["posterior"].attrs = {"inference_library": "nutpie", "converged": int(not reasons)}
     if reasons:
-        groups["posterior"].attrs["warning"] = f"This fit failed its checks: {'; '.join(reasons)}."
+        groups["posterior"].attrs["warning"] = f"Do not quote this fit, because {'; '.join(reasons)}."
     return inference_data(groups)
 
 

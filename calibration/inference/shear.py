@@ -12,6 +12,7 @@ A poor shear makes sampling slow, never wrong. sheared.c is the same map in C.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from tbcalib.solvers.task import Array
@@ -30,33 +31,59 @@ def unwarp(warped: Array, skew: Array | float) -> Array:
     return e
 
 
-def features(inner: Array, left: Array, right: Array) -> Array:
-    """Bounded but for the linear terms, so that a bend stays tame far from the draws it was fitted to."""
-    s = special.erf(inner)
-    return np.concatenate([inner, s, s**2, s**3, (s @ left.T) * (s @ right.T)], axis=-1)
-
-
 @dataclass(frozen=True)
 class Bend:
-    """y + pinned @ weights @ features(squash @ y + origin), where squash @ pinned is zero."""
+    """y + pinned @ weights @ features, where the features depend on the drivers alone: squash @ pinned is zero.
+
+    With inner = squash @ y + origin and s = erf(inner), the features are inner, s, s^2 and some monomials. The
+    first monomials are projections @ s; each later one is the product of the two earlier ones in its column of
+    `factors`. All but `inner` are bounded, so that a bend stays tame far from the draws that it was fitted to.
+    """
 
     squash: Array
     origin: Array
-    left: Array
-    right: Array
+    projections: Array
+    factors: NDArray[np.int64]
     weights: Array
     pinned: Array
 
+    def _parts(self, y: Array) -> tuple[Array, Array, Array]:
+        inner, first = y @ self.squash.T + self.origin, len(self.projections)
+        s = special.erf(inner)
+        monomials = np.empty((first + self.factors.shape[1], *y.shape[:-1]))
+        monomials[:first] = np.moveaxis(s @ self.projections.T, -1, 0)
+        for k, (i, j) in enumerate(self.factors.T.tolist(), start=first):
+            monomials[k] = monomials[i] * monomials[j]
+        return inner, s, monomials
+
+    def features(self, y: Array) -> Array:
+        inner, s, monomials = self._parts(y)
+        return np.concatenate([inner, s, s**2, np.moveaxis(monomials, 0, -1)], axis=-1)
+
+    def feature_slopes(self, y: Array) -> tuple[Array, Array, Array]:
+        """For rows of points: the slopes of s and of s^2 by `inner`, and of the monomials by the projections."""
+        (inner, s, monomials), first = self._parts(y), len(self.projections)
+        slopes = np.zeros((len(monomials), len(y), first))
+        slopes[:first] = np.eye(first)[:, None]
+        for k, (i, j) in enumerate(self.factors.T.tolist(), start=first):
+            slopes[k] = slopes[i] * monomials[j, :, None] + slopes[j] * monomials[i, :, None]
+        steepness = 2 / np.sqrt(np.pi) * np.exp(-(inner**2))
+        return steepness, 2 * s * steepness, slopes.transpose(1, 2, 0)
+
     def shift(self, y: Array) -> Array:
         """The same before and after the bend."""
-        return features(y @ self.squash.T + self.origin, self.left, self.right) @ self.weights.T @ self.pinned.T
+        return self.features(y) @ self.weights.T @ self.pinned.T
 
     def pull_back(self, y: Array, gradient: Array) -> Array:
-        inner = y @ self.squash.T + self.origin
-        s, cuts = special.erf(inner), len(self.origin) * np.arange(1, 5)
-        linear, first, second, third, products = np.split(gradient @ self.pinned @ self.weights, cuts, axis=-1)
-        s_bar = first + 2 * s * second + 3 * s**2 * third
-        s_bar += (products * (s @ self.right.T)) @ self.left + (products * (s @ self.left.T)) @ self.right
+        """A gradient after the bend as one before it. `y` must broadcast against it."""
+        (inner, s, monomials), first = self._parts(y), len(self.projections)
+        cuts = len(self.origin) * np.arange(1, 4)
+        linear, s_bar, square, rest = np.split(gradient @ self.pinned @ self.weights, cuts, axis=-1)
+        bars = np.moveaxis(rest, -1, 0).copy()
+        for k, (i, j) in reversed(list(enumerate(self.factors.T.tolist(), start=first))):
+            bars[i] += bars[k] * monomials[j]
+            bars[j] += bars[k] * monomials[i]
+        s_bar = s_bar + 2 * s * square + np.moveaxis(bars[:first], 0, -1) @ self.projections
         pulled: Array = gradient + (linear + s_bar * 2 / np.sqrt(np.pi) * np.exp(-(inner**2))) @ self.squash
         return pulled
 

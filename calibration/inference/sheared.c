@@ -10,8 +10,10 @@
 
 /* Filled in by sheared.py, in this order. Matrices are by rows. */
 typedef struct {
-    int64_t n_drivers, n_products, n_pinned;
-    const double *squash, *origin, *left, *right, *weights, *pinned;
+    int64_t n_drivers, n_projections, n_products, n_pinned;
+    const double *squash, *origin, *projections;
+    const int64_t *factors;
+    const double *weights, *pinned;
 } Bend;
 
 typedef struct {
@@ -21,7 +23,8 @@ typedef struct {
     void *solver;
     const Bend *bends;
     const double *centre, *scale, *skew;
-    const double *a, *b, *c, *logarithmic, *table, *first_cell;
+    const double *a, *b, *c, *logarithmic, *table;
+    const int64_t *first_cell;
     const double *observed, *whitener, *is_limit;
     double reach, constant;
 } Context;
@@ -43,47 +46,45 @@ static void transposed_times(const double *matrix, int64_t rows, int64_t columns
     FOR(i, rows) FOR(j, columns) y[j] += matrix[i * columns + j] * x[i];
 }
 
-static int64_t n_features(const Bend *b) { return 4 * b->n_drivers + b->n_products; }
+static int64_t n_features(const Bend *b) { return 3 * b->n_drivers + b->n_projections + b->n_products; }
 
 /* A bend's zeroed work space, which its two passes share. */
-typedef struct { double *features, *bar, *left, *right, *height, *height_bar; } Work;
+typedef struct { double *features, *bar, *height, *height_bar; } Work;
 
-static int64_t work_size(const Bend *b) { return 2 * (n_features(b) + b->n_products + b->n_pinned); }
+static int64_t work_size(const Bend *b) { return 2 * (n_features(b) + b->n_pinned); }
 
 static Work lay_out(const Bend *b, double *memory) {
-    double *left = memory + 2 * n_features(b), *height = left + 2 * b->n_products;
-    return (Work){memory, memory + n_features(b), left, left + b->n_products, height, height + b->n_pinned};
+    double *height = memory + 2 * n_features(b);
+    return (Work){memory, memory + n_features(b), height, height + b->n_pinned};
 }
 
 static void bend(const Bend *b, int64_t n, Work w, double *y) {
     int64_t d = b->n_drivers, p = b->n_products;
-    double *inner = w.features, *s = inner + d;
+    double *inner = w.features, *s = inner + d, *monomials = inner + 3 * d;
     times(b->squash, d, n, y, inner);
     FOR(i, d) {
         inner[i] += b->origin[i];
         s[i] = erf(inner[i]);
         s[d + i] = s[i] * s[i];
-        s[2 * d + i] = s[d + i] * s[i];
     }
-    times(b->left, p, d, s, w.left);
-    times(b->right, p, d, s, w.right);
-    FOR(i, p) s[3 * d + i] = w.left[i] * w.right[i];
+    times(b->projections, b->n_projections, d, s, monomials);
+    FOR(k, p) monomials[b->n_projections + k] = monomials[b->factors[k]] * monomials[b->factors[p + k]];
     times(b->weights, b->n_pinned, n_features(b), w.features, w.height);
     times(b->pinned, n, b->n_pinned, w.height, y);
 }
 
 static void bend_backward(const Bend *b, int64_t n, Work w, double *y_bar) {
     int64_t d = b->n_drivers, p = b->n_products;
-    double *inner = w.features, *s = inner + d, *s_bar = w.bar + d;
+    double *inner = w.features, *s = inner + d, *monomials = inner + 3 * d, *s_bar = w.bar + d, *bars = w.bar + 3 * d;
     transposed_times(b->pinned, n, b->n_pinned, y_bar, w.height_bar);
     transposed_times(b->weights, b->n_pinned, n_features(b), w.height_bar, w.bar);
-    FOR(i, p) w.left[i] *= s_bar[3 * d + i], w.right[i] *= s_bar[3 * d + i];
-    transposed_times(b->left, p, d, w.right, s_bar);
-    transposed_times(b->right, p, d, w.left, s_bar);
-    FOR(i, d) {
-        double total = s_bar[i] + 2 * s[i] * s_bar[d + i] + 3 * s[d + i] * s_bar[2 * d + i];
-        w.bar[i] += total * TWO_OVER_ROOT_PI * exp(-inner[i] * inner[i]);
+    for (int64_t k = p - 1; k >= 0; --k) {
+        int64_t i = b->factors[k], j = b->factors[p + k];
+        bars[i] += bars[b->n_projections + k] * monomials[j];
+        bars[j] += bars[b->n_projections + k] * monomials[i];
     }
+    transposed_times(b->projections, b->n_projections, d, bars, s_bar);
+    FOR(i, d) w.bar[i] += (s_bar[i] + 2 * s[i] * s_bar[d + i]) * TWO_OVER_ROOT_PI * exp(-inner[i] * inner[i]);
     transposed_times(b->squash, d, n, w.bar, y_bar);
 }
 
@@ -97,7 +98,7 @@ static double natural(const Context *c, int64_t i, double z, double *slope) {
     if (c->first_cell[i] > 0) {
         double width = 2 * c->reach / c->cells, from_left = fmin(fmax(z, -c->reach), c->reach - 1e-9) + c->reach;
         double cell = floor(from_left / width), t = from_left - cell * width;
-        const double *k = c->table + 4 * (int64_t)(c->first_cell[i] + cell);
+        const double *k = c->table + 4 * (c->first_cell[i] + (int64_t)cell);
         value += k[3] + t * (k[2] + t * (k[1] + t * k[0]));
         if (fabs(z) < c->reach) *slope += k[2] + t * (2 * k[1] + 3 * t * k[0]);
     }

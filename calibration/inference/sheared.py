@@ -25,7 +25,10 @@ class ShearedDensity:
         self.density, self.shear = density, shear
         solver, likelihood = density.solver, density.likelihood
         self._arrays: list[Any] = []
-        bends = [[len(b.origin), len(b.left), len(b.weights), *self._addresses(*astuple(b))] for b in shear.bends]
+        bends = [
+            [len(b.origin), len(b.projections), b.factors.shape[1], len(b.weights), *self._addresses(*astuple(b))]
+            for b in shear.bends
+        ]
         self._arrays.append(np.array(bends, dtype=np.int64))
         words = [density.size, len(bends), len(likelihood.observed), solver.tape_size, standard.CELLS]
         words += [*solver.addresses, self._arrays[-1].ctypes.data]
@@ -42,7 +45,7 @@ class ShearedDensity:
         self.handle = np.array([address_of(self._entry), self._context.ctypes.data], dtype=np.int64)
 
     def _addresses(self, *arrays: Any) -> list[int]:
-        kept = [np.ascontiguousarray(array, dtype=float) for array in arrays]
+        kept = [np.ascontiguousarray(array, dtype=np.int64 if array.dtype.kind == "i" else float) for array in arrays]
         self._arrays += kept
         return [array.ctypes.data for array in kept]
 

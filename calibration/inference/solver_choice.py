@@ -1,5 +1,6 @@
 """The solver with which a fit samples: the coarsest grid that agrees with CVODES, or CVODES itself."""
 
+import math
 from dataclasses import replace
 
 from tbcalib.inference.density import Density
@@ -12,15 +13,17 @@ from tbcalib.solvers.compiler import CannotCompile
 from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.grid import GridSolver
 from tbcalib.solvers.interpreted import InterpretedGridSolver
+from tbcalib.solvers.sunode_solver import SunodeSolver
 
-MOST_HALVINGS = 5
+FINEST = 32
+"""The most parts into which a step is cut."""
 
 
 class SolverChoice:
     """`fast` is the density on the present grid, and `reference` the one on CVODES."""
 
-    def __init__(self, problem: Problem, likelihood: Likelihood, progress: Progress) -> None:
-        self._progress, self.halvings = progress, 0
+    def __init__(self, problem: Problem, likelihood: Likelihood, solver_name: str, progress: Progress) -> None:
+        self._progress, self.refinement = progress, 1
         task = problem.task
         self._grid: type[GridSolver] | type[InterpretedGridSolver] = GridSolver
         try:
@@ -34,7 +37,20 @@ class SolverChoice:
             solver = InterpretedGridSolver(task)
         self.fast = Density(standard_map(problem, task.free), likelihood, solver)
         self.reference = replace(self.fast, solver=CvodesSolver(task))
+        self._asked = self.reference if solver_name == "cvodes" else None
         self._used = [self.reference.solver, solver]
+        if solver_name == "sunode":
+            self._asked = replace(self.fast, solver=SunodeSolver(task))
+            self._used.append(self._asked.solver)
+
+    @property
+    def sampled(self) -> Density:
+        """The density on which the draws are made."""
+        return self._asked or self.fast
+
+    @property
+    def on_grid(self) -> bool:
+        return self.sampled.solver.name == "grid"
 
     @property
     def exact(self) -> bool:
@@ -44,12 +60,13 @@ class SolverChoice:
         self._progress.say(f"Notice: sampling with CVODES, which is slower, because {why}.")
         self.fast = self.reference
 
-    def halve(self, objections: list[str]) -> None:
-        if self.halvings == MOST_HALVINGS:
+    def refine(self, objections: list[str], factor: float = 2) -> None:
+        """By default the step is halved."""
+        if self.refinement == FINEST:
             self.give_up_grid(f"even the finest grid fails its check: {'; '.join(objections)}")
             return
-        self.halvings += 1
-        self.fast = replace(self.fast, solver=self._grid(self.fast.solver.task, self.halvings))
+        self.refinement = min(FINEST, math.ceil(self.refinement * factor))
+        self.fast = replace(self.fast, solver=self._grid(self.fast.solver.task, self.refinement))
         self._used.append(self.fast.solver)
 
     @property

@@ -81,6 +81,20 @@ class Diagnostics:
     last_solver_failure: str | None
     solver_check: dict[str, Any] | None
     misfit: list[dict[str, Any]] = field(default_factory=list)
+    approximate: dict[str, Any] | None = None
+    """For a quick fit, its `grade` and its `error` in posterior standard deviations."""
+
+    @property
+    def usable(self) -> bool:
+        """Whether the fit is what it was asked to be: converged, or a quick one that is not poor."""
+        return self.converged or (self.approximate is not None and self.approximate["grade"] != "poor")
+
+    @property
+    def label(self) -> str:
+        """What every output of the fit is marked with."""
+        if self.approximate:
+            return f"APPROXIMATE (--quick; reliability {self.approximate['grade']})"
+        return "" if self.converged else "FAILED ITS CHECKS"
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON has no NaN: a figure that could not be computed is null."""

@@ -1,6 +1,7 @@
 """All that comes before sampling: modes, a first shear, a fine enough grid, and dispersed starts."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,43 +14,65 @@ from tbcalib.inference.shear_fit import first_shear
 from tbcalib.inference.solver_choice import SolverChoice
 from tbcalib.solvers.task import Array
 
-DISPERSION = 2.0
-"""Chains start this many times further apart than draws of the posterior lie."""
-RIVAL_MODE = 10.0
-"""A mode whose log density is within this of the best gets a chain, so that R-hat can show two answers."""
-TRIAL_DRAWS = 24
-TRIAL_MARGIN = 0.8
+RIVAL_MODE = 0.025
+"""A mode with this share of the best one's mass could move an interval. It gets a chain, for R-hat to judge."""
+TRIAL_DRAWS = 48
+TRIAL_MARGIN = 0.9
+ROUGH_ERROR = 0.03
+"""A grid that is further off at the mode is too coarse even for warming up."""
 
 
-def find_shape(choice: SolverChoice, searches: int, rng: np.random.Generator, cores: int) -> tuple[list[Mode], Shear]:
-    try:
-        modes = find_modes(choice.fast, searches, rng, cores)
-    except SolverError:
-        modes = find_modes(choice.reference, searches, rng, cores)
-        choice.give_up_grid("the grid solver fails for these priors")
-    return modes, first_shear(choice.fast, modes[0], rng, cores)
+@dataclass(frozen=True)
+class Effort:
+    """`more_searches` are added if the first ones end at different modes. Chains start `dispersion` times
+    further apart than draws of the posterior lie."""
+
+    searches: int
+    more_searches: int
+    ridge_points: int
+    dispersion: float
+
+
+THOROUGH, BRIEF = Effort(4, 8, 300, 2.0), Effort(2, 2, 150, 1.0)
+
+
+def find_shape(choice: SolverChoice, effort: Effort, rng: np.random.Generator, cores: int) -> tuple[list[Mode], Shear]:
+    while True:
+        try:
+            modes = find_modes(choice.fast, effort.searches, rng, cores)
+        except SolverError:
+            modes = find_modes(choice.reference, effort.searches, rng, cores)
+            choice.give_up_grid("the grid solver fails for these priors")
+        if modes[0].log_mass - modes[-1].log_mass > 3:
+            modes += find_modes(choice.fast, effort.more_searches, rng, cores)
+            modes.sort(key=lambda mode: -mode.log_mass)
+        error = np.abs(choice.fast.values(modes[0].z) / choice.reference.values(modes[0].z) - 1).max()
+        if choice.exact or error <= ROUGH_ERROR:
+            break
+        choice.refine([f"its values are off by {error:.3g} at the posterior's mode"])
+    return modes, first_shear(choice.fast, modes[0], rng, cores, effort.ridge_points)
 
 
 def refine_grid(choice: SolverChoice, shear: Shear, draws: Array, rng: np.random.Generator, cores: int) -> None:
-    """Halve the step until a few draws pass the check with room to spare, so that the full check seldom fails."""
+    """Shorten the step until a few draws pass the check with room to spare, so that the full check seldom fails."""
     trial = draws[rng.permutation(len(draws))[:TRIAL_DRAWS]]
     while not choice.exact:
-        objections = compare(choice.fast, choice.reference, shear, trial, cores)[0].objections(TRIAL_MARGIN)
+        objections = compare(choice.fast, choice.reference, shear, trial, cores).objections(TRIAL_MARGIN)
         if not objections:
             return
-        choice.halve(objections)
+        choice.refine(objections, 1.4)
 
 
 def dispersed_starts(
-    density: Density, shear: Shear, modes: Sequence[Mode], chains: int, rng: np.random.Generator
+    density: Density, shear: Shear, modes: Sequence[Mode], chains: int, dispersion: float, rng: np.random.Generator
 ) -> Array:
-    rivals = [mode for mode in modes if mode.log_density > modes[0].log_density - RIVAL_MODE]
+    rivals = [mode for mode in modes if mode.log_mass > modes[0].log_mass + np.log(RIVAL_MODE)]
     starts = []
     for chain in range(chains):
-        mode = rivals[chain * len(rivals) // chains]
+        mode = rivals[round(chain * (len(rivals) - 1) / max(1, chains - 1))]
         centre, start = shear.from_standard(mode.z), mode.z
         for attempt in range(40):
-            candidate = shear.to_standard(centre + DISPERSION * 0.95**attempt * rng.standard_normal(density.size))
+            candidate = shear.to_standard(centre + dispersion * 0.95**attempt * rng.standard_normal(density.size))
             if density.log_and_gradient(candidate)[0] > mode.log_density - 25 * density.size:
                 start = candidate
                 break

@@ -62,11 +62,7 @@ def render(record: Record) -> str:
         lstrip_blocks=True,
     )
     problem, system = record.problem, record.problem.system
-    environment.filters |= {
-        "n": rounded,
-        "date": dates.describe,
-        "math": lambda x: to_mathml(symbol_for(system, x)),
-    }
+    environment.filters |= {"n": rounded, "date": dates.describe, "math": lambda x: to_mathml(symbol_for(system, x))}
     styles = charts.scenario_styles([scenario.name for scenario in record.scenarios])
     last_shown = max((scenario.years[1] + 2 for scenario in record.scenarios), default=record.horizon)
     parameters = sampled_rows(record)

@@ -5,8 +5,6 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-WARNING = "FAILED CHECKS: do not quote; see diagnostics.json"
-
 
 def as_text(value: str) -> str:
     """A spreadsheet runs a cell that begins like a formula. A leading apostrophe stops that."""

@@ -18,7 +18,7 @@ from tbcalib.inference.verdict import Diagnostics
 from tbcalib.models import serial
 from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem
-from tbcalib.runs.csv_files import WARNING, from_csv, to_csv
+from tbcalib.runs.csv_files import from_csv, to_csv
 from tbcalib.runs.folder import MANIFEST, Content
 from tbcalib.runs.record import PROJECTED, Record
 from tbcalib.scenarios.scenario import Scenario
@@ -47,7 +47,7 @@ def _json(data: Any, indent: int | None = 1) -> bytes:
 
 def to_files(record: Record) -> dict[str, Content]:
     problem, diagnostics = record.problem, record.diagnostics.to_dict()
-    warning = "" if record.diagnostics.converged else WARNING
+    warning = record.diagnostics.label and f"{record.diagnostics.label}: do not quote"
     tables = {f"{name}.csv": to_csv(table, warning) for name, table in record.tables.items()}
     model = serial.to_dict(problem.system)
     manifest = {

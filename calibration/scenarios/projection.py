@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -73,50 +72,63 @@ def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: in
     return plans
 
 
-def project(
-    problem: Problem,
-    draws: Array,
-    scenarios: Sequence[Scenario],
-    horizon: int,
-    cores: int,
-    progress: Progress,
-) -> Projection:
-    """Each scenario branches from the baseline's state on a 1 January, and is compared with a baseline that
-    restarts there too. A scenario that moves nothing is therefore the baseline to the last digit."""
-    system, end = problem.system, horizon_for(scenarios, horizon) + 1
-    plans, first = check_scenarios(problem, scenarios, horizon), _first_year(problem)
-    usual = max(MONTHLY_FROM, first)
-    simulator = Simulator(system, draws, cores)
+class Projector:
+    """Projects one set of draws, and keeps the baseline so that each further scenario costs only itself.
 
-    @cache
-    def history(branch: int) -> Paths | None:
-        if branch <= system.start:
-            return None
-        with progress.stage(f"Solving the years to {branch}", len(draws)) as tick:
-            return simulator.run(BASELINE, np.unique([system.start, *range(first, branch + 1)]), tick=tick)
+    A scenario branches from the baseline's state on a 1 January, and is compared with a baseline that restarts
+    there too. A scenario that moves nothing is therefore the baseline to the last digit.
+    """
 
-    @cache
-    def future(name: str, branch: int) -> Paths:
-        past, changes = history(branch), plans.get(name, [])
-        acting = changes if simulator.levers.act(changes, draws, end, name) else []
-        with progress.stage(f"Projecting {name}", len(draws)) as tick:
-            return simulator.run(
-                name, np.arange(12 * branch, 12 * end + 1) / 12, past.last if past else None, acting, tick
-            )
+    def __init__(self, problem: Problem, draws: Array, cores: int, progress: Progress) -> None:
+        self.problem, self._progress = problem, progress
+        self._simulator, self._first = Simulator(problem.system, draws, cores), _first_year(problem)
+        self._histories: dict[int, Paths] = {}
+        self._baselines: dict[tuple[int, int], Paths] = {}
 
-    def outcome(name: str, branch: int) -> tables.Outcome:
-        return tables.Outcome(problem, first, history(branch), future(name, branch), future(BASELINE, branch))
+    def _history(self, branch: int) -> Paths | None:
+        start = self.problem.system.start
+        if branch > start and branch not in self._histories:
+            with self._progress.stage(f"Solving the years to {branch}", len(self._simulator.draws)) as tick:
+                times = np.unique([start, *range(self._first, branch + 1)])
+                self._histories[branch] = self._simulator.run(BASELINE, times, tick=tick)
+        return self._histories.get(branch)
 
-    with threadpool_limits(1):
-        branches = {name: math.floor(min([usual, *(c.begins for c in changes)])) for name, changes in plans.items()}
-        outcomes = {name: outcome(name, branch) for name, branch in {BASELINE: usual, **branches}.items()}
-        yearly = {name: result.yearly() for name, result in outcomes.items()}
-        impacts = [tables.impact(s, yearly[s.name], outcome(BASELINE, branches[s.name])) for s in scenarios]
+    def _future(self, name: str, changes: Sequence[Change], branch: int, end: int) -> Paths:
+        simulator, past = self._simulator, self._history(branch)
+        acting = changes if simulator.levers.act(changes, simulator.draws, end, name) else []
+        with self._progress.stage(f"Projecting {name}", len(simulator.draws)) as tick:
+            months = np.arange(12 * branch, 12 * end + 1) / 12
+            return simulator.run(name, months, past.last if past else None, acting, tick)
+
+    def outcomes(self, name: str, changes: Sequence[Change], end: int) -> tuple[tables.Outcome, tables.Outcome]:
+        """The draws up to the start of `end` with the changes, and without them."""
+        branch = math.floor(min([max(MONTHLY_FROM, self._first), *(change.begins for change in changes)]))
+        with threadpool_limits(1):
+            if (branch, end) not in self._baselines:
+                self._baselines[branch, end] = self._future(BASELINE, [], branch, end)
+            usual = self._baselines[branch, end]
+            changed = usual if name == BASELINE else self._future(name, changes, branch, end)
+        shared = (self.problem, self._first, self._history(branch))
+        return tables.Outcome(*shared, changed, usual), tables.Outcome(*shared, usual, usual)
+
+    def fitted(self, horizon: int) -> Array:
+        """The baseline's value of each target, a row for each draw."""
+        targets = self.problem.targets
+        yearly = self.outcomes(BASELINE, [], max(horizon, *(target.year for target in targets)) + 1)[0].yearly()
+        return np.column_stack([yearly[target.indicator].values[:, target.year - self._first] for target in targets])
+
+    def project(self, scenarios: Sequence[Scenario], horizon: int) -> Projection:
+        plans, end = check_scenarios(self.problem, scenarios, horizon), horizon_for(scenarios, horizon) + 1
+        yearly, monthly, impacts = {}, [], []
+        for scenario in (None, *scenarios):
+            name = scenario.name if scenario else BASELINE
+            changed, usual = self.outcomes(name, plans.get(name, []), end)
+            yearly[name] = changed.yearly()
+            monthly.append(tables.monthly(name, changed))
+            impacts += tables.impact(scenario, yearly[name], usual) if scenario else []
         return Projection(
-            estimates=pd.concat(
-                [tables.estimates(name, dataset) for name, dataset in yearly.items()], ignore_index=True
-            ),
-            impact=pd.DataFrame([row for rows in impacts for row in rows], columns=tables.IMPACT_COLUMNS),
-            monthly=pd.concat([tables.monthly(name, result) for name, result in outcomes.items()], ignore_index=True),
+            estimates=pd.concat([tables.estimates(name, data) for name, data in yearly.items()], ignore_index=True),
+            impact=pd.DataFrame(impacts, columns=tables.IMPACT_COLUMNS),
+            monthly=pd.concat(monthly, ignore_index=True),
             draws=xr.concat(list(yearly.values()), pd.Index(list(yearly), name="scenario", dtype=object)),
         )

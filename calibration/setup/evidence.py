@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tbcalib.data import countries
 from tbcalib.data.places import Place
-from tbcalib.data.population import read_population
+from tbcalib.data.population import checked_population, read_population
 from tbcalib.data.studies import Study, bundled_countries, bundled_study
 from tbcalib.data.who import download
 from tbcalib.data.who.country import CountryData
@@ -42,7 +42,8 @@ def _from_who(collection: Collection, name: str, how: str) -> Evidence:
             "Give another file with --data, or your own figures with --targets and --population."
         )
     who.files["burden"].table.require("e_pop_num", "e_inc_100k", "e_inc_100k_lo", "e_inc_100k_hi")
-    people = tuple((year, count) for year, count in who.values("burden", "e_pop_num").items() if count > 0)
+    figures = who.figures("burden", "e_pop_num")
+    people = tuple((year, checked_population(figure.value, figure.origin)) for year, figure in figures.items())
     if not people:
         raise InputError(f"{who.files['burden'].table.name} has no population for {title}. Fill in `e_pop_num`.")
     used = ", ".join(f"{KINDS[kind].title} ({file.edition(kind)})" for kind, file in who.files.items())

@@ -15,7 +15,9 @@ BUILT_IN = ("cascade",)
 
 def _built(model: Any, place: str) -> System:
     if not isinstance(model, Model | System):
-        raise InputError(f"{place} is {type(model).__name__}, not a model. Give the `tbcalib.models.Model` that you made.")
+        raise InputError(
+            f"{place} is {type(model).__name__}, not a model. Give the `tbcalib.models.Model` that you made."
+        )
     return model.build() if isinstance(model, Model) else model
 
 

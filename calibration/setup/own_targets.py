@@ -23,7 +23,9 @@ _OVERLAPS = {
 
 def read_own(path: str | Path, place: Place) -> tuple[Target, ...]:
     def is_here(name: str) -> bool:
-        return name_key(name) == name_key(place.name) or (find_country(name) or "?") == (place.iso3 or find_country(place.name))
+        return name_key(name) == name_key(place.name) or (find_country(name) or "?") == (
+            place.iso3 or find_country(place.name)
+        )
 
     return read_targets(path, is_here)
 
@@ -33,8 +35,8 @@ def _refuse_counts(own: Sequence[Target], others: Sequence[Target], place: Place
         published = [other.upper for other in others if other.indicator == target.indicator]
         if published and max(published) >= 1 and target.value > COUNT_RATIO * max(published):
             raise InputError(
-                f"{target.origin}: {target.indicator} in {target.year} is {target.value:,.10g}, but no published figure "
-                f"for {place.name} is above {max(published):g}: it looks like a count. Give a rate per 100,000. "
+                f"{target.origin}: {target.indicator} in {target.year} is {target.value:,.10g}, but no published "
+                f"figure for {place.name} is above {max(published):g}: it looks like a count. Give a rate per 100,000. "
                 "If it is one, fit the place on its own, with --population and without --data."
             )
 

@@ -40,7 +40,9 @@ def _within_reach(system: System, targets: list[Target], own: list[Target]) -> t
     """Published targets that the model cannot give are left out. The user's own are refused later, by line."""
     outputs = {output.name for output in system.outputs}
     kept = [t for t in targets if t in own or (t.indicator in outputs and t.year >= system.start)]
-    lost = sorted({t.indicator if t.indicator not in outputs else "years before its start" for t in targets if t not in kept})
+    lost = sorted(
+        {t.indicator if t.indicator not in outputs else "years before its start" for t in targets if t not in kept}
+    )
     return kept, [f"Left out, because the model does not give them: {', '.join(lost)}."] if lost else []
 
 
@@ -49,7 +51,9 @@ def prepare(request: Request) -> Problem:
     until = DEFAULT_UNTIL if given is None else given
     everything = read_own(request.targets, evidence.place) if request.targets is not None else ()
     own = [target for target in everything if given is None or target.year <= given]
-    notes = [f"{len(everything) - len(own)} of your targets are after {given}, and left out."] * (len(own) < len(everything))
+    notes = [f"{len(everything) - len(own)} of your targets are after {given}, and left out."] * (
+        len(own) < len(everything)
+    )
     built_in = isinstance(request.model, str) and request.model in BUILT_IN
     files = [Path(path) for path in (request.targets, request.priors) if path is not None]
     if built_in:
@@ -82,4 +86,6 @@ def prepare(request: Request) -> Problem:
         files.append(Path(request.population))
     inputs = {file.path.name: file.digest for file in (evidence.who.files.values() if evidence.who else ())}
     inputs |= {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
-    return Problem(evidence.place, system, priors, without_repeats(targets), evidence.source, (*notes, *on_reach), inputs)
+    return Problem(
+        evidence.place, system, priors, without_repeats(targets), evidence.source, (*notes, *on_reach), inputs
+    )

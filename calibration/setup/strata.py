@@ -23,7 +23,9 @@ _NEEDS = {
     "incidence_dr": ("resistance",),
     "dr_share_new": ("resistance",),
     "dr_share_retreated": ("resistance", "history"),
-    **dict.fromkeys(("incidence_hiv", "hiv_share", "mortality_hiv", "mortality_hiv_negative", "art_coverage"), ("hiv",)),
+    **dict.fromkeys(
+        ("incidence_hiv", "hiv_share", "mortality_hiv", "mortality_hiv_negative", "art_coverage"), ("hiv",)
+    ),
 }
 
 

@@ -52,7 +52,9 @@ def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Co
         return who.together("outcomes", [column.replace("newrel", prefix) for column in _NEW])
 
     smears = who.together("outcomes", ["new_sp_cur", "new_sp_cmplt", "new_sp_fail", "new_sp_def", "new_sp_died"])
-    everyone = {year: [cured + completed, *rest] for year, (cured, completed, *rest) in smears.items()} | cohorts("newrel")
+    everyone = {year: [cured + completed, *rest] for year, (cured, completed, *rest) in smears.items()} | cohorts(
+        "newrel"
+    )
     groups = {"first_line_{}": ("first-line outcomes", everyone)}
     if "hiv" in strata:
         positive = cohorts("tbhiv")
@@ -73,7 +75,9 @@ def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Co
 
 def _notified(who: CountryData) -> dict[int, float]:
     rates = who.together("burden", ["c_newinc_100k", "e_pop_num"])
-    return {year: rate * people / 1e5 for year, (rate, people) in rates.items()} | who.values("notifications", "c_newinc")
+    return {year: rate * people / 1e5 for year, (rate, people) in rates.items()} | who.values(
+        "notifications", "c_newinc"
+    )
 
 
 def _add_resistance_testing(programme: Programme, who: CountryData, until: int, strata: Collection[str]) -> None:
@@ -89,7 +93,9 @@ def _add_resistance_testing(programme: Programme, who: CountryData, until: int, 
         overall = min(1, (new_tested + again_tested) / (new + again))
         programme.fix("dst_public", confirmed * (min(1, new_tested / new) if "history" in strata else overall), source)
         if "history" in strata:
-            programme.fix("dst_public_retreated", confirmed * (min(1, again_tested / again) if again else overall), source)
+            programme.fix(
+                "dst_public_retreated", confirmed * (min(1, again_tested / again) if again else overall), source
+            )
 
 
 def _coverage(counts: Mapping[int, Sequence[float]], until: int) -> Piecewise | None:

@@ -79,7 +79,10 @@ class _Builder:
         jumps, incidence = artefacts.early_jumps(values(notified)), self.series("burden", "e_inc_100k")
         # Some of WHO's incidence series are notifications times a constant, and leap with them.
         shared = set(jumps) & set(artefacts.early_jumps(values(incidence)))
-        for name, series, leaps, source in (("incidence", incidence, shared, "burden"), ("notifications", notified, jumps, kind)):
+        for name, series, leaps, source in (
+            ("incidence", incidence, shared, "burden"),
+            ("notifications", notified, jumps, kind),
+        ):
             early = [year for year in series if year < max(leaps, default=0)]
             why = "the series leaps afterwards, as reporting spread"
             self.add(name, self.without(series, early, name.capitalize(), why), source)

@@ -31,7 +31,7 @@ class Failure:
     values: Mapping[str, float]
 
     def __str__(self) -> str:
-        values = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items())
+        values = ", ".join(f"{name} = {value:.4g}" for name, value in self.values.items() if "[" not in name)
         return f"{self.reason}, at model time {self.time:.2f}" + (f", with {values}" if values else "")
 
 

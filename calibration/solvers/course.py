@@ -20,7 +20,7 @@ from tbcalib.solvers.task import NUDGE, Array, input_map
 
 NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
 """Where in a segment, from 0 to 1, a cubic is sampled. None is on a break."""
-_TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
+TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 _SAME_TIME = 1e-7
 
 
@@ -29,6 +29,12 @@ def make_engine(system: System, tolerance: float = RELATIVE_TOLERANCE) -> Engine
         return NativeEngine(system, tolerance)
     except CannotCompile:
         return PortableEngine(system, tolerance)
+
+
+def start_map(system: System) -> tuple[Array, Array, Array]:
+    """`to_p, offset, to_u`: at the start, p is `to_p @ coefficients` and u is `offset + to_u @ coefficients`."""
+    offset, to_u = input_map(system, np.array([system.start - NUDGE]))
+    return parameter_map(system), offset[0], to_u[0]
 
 
 @dataclass(frozen=True)
@@ -60,15 +66,14 @@ class Course:
             self._intervals.append(np.searchsorted(times, stops) - 1)
         self.moments = np.concatenate([s.start + NODES * s.length for s in self.segments])
         self.inputs = input_map(system, self.moments)
-        self._first = tuple(part[0] for part in input_map(system, np.array([system.start - NUDGE])))
-        self._parameters = parameter_map(system)
+        self._parameters, *self._first = start_map(system)
         self._no_shifts = np.zeros((len(self.moments), len(system.sites)))
         self._tallies = len(tallies(system))
 
     def _powers(self, coefficients: Array, shifts: Array | None) -> Array:
         offset, matrix = self.inputs
         sampled = np.hstack([offset + matrix @ coefficients, self._no_shifts if shifts is None else shifts])
-        return np.ascontiguousarray((_TO_POWERS @ sampled.reshape(len(self.segments), 4, -1)).transpose(0, 2, 1))
+        return np.ascontiguousarray((TO_POWERS @ sampled.reshape(len(self.segments), 4, -1)).transpose(0, 2, 1))
 
     def _start(self, coefficients: Array) -> tuple[Array, Array]:
         return self._parameters @ coefficients, self._first[0] + self._first[1] @ coefficients
@@ -100,7 +105,7 @@ class Course:
             )
             p_bar += added
         added, first_bar = self.engine.initial_backward(p, first, self.engine.initial(p, first)[1], state_bar)
-        sampled_bar = (_TO_POWERS.T @ powers_bar.transpose(0, 2, 1)).reshape(len(self.moments), -1)[:, : len(first)]
+        sampled_bar = (TO_POWERS.T @ powers_bar.transpose(0, 2, 1)).reshape(len(self.moments), -1)[:, : len(first)]
         through_inputs = np.tensordot(sampled_bar, self.inputs[1], 2) + first_bar @ self._first[1]
         gradient: Array = size * ((p_bar + added) @ self._parameters + through_inputs)
         return gradient

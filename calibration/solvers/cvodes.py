@@ -17,10 +17,7 @@ class CvodesSolver(PythonSolver):
     def __init__(self, task: Task, engine: Engine | None = None) -> None:
         system, times = task.system, np.array(task.edges)
         self._course = Course(system, engine or make_engine(system), times)
-        self._shapes = (
-            (len(self._course.segments) + 1, len(system.states)),
-            (len(times) - 1, len(tallies(system))),
-        )
+        self._shapes = ((len(self._course.segments) + 1, len(system.states)), (len(times) - 1, len(tallies(system))))
         super().__init__(task, sum(rows * columns for rows, columns in self._shapes))
         self._periods = np.array([(times[:-1] >= r.start) & (times[1:] <= r.end) for r in task.readings], dtype=float)
         self._above, self._below = np.array([tally_index(system, reading.output) for reading in task.readings]).T

@@ -34,13 +34,13 @@ def _checked(array: Array, size: int) -> Array:
 
 
 class GridSolver(Solver):
-    """Raises `CannotCompile` where there is no C compiler. Each of the `halvings` halves every step."""
+    """Raises `CannotCompile` where there is no C compiler. Each step is cut into `refinement` parts."""
 
     name = "grid"
 
-    def __init__(self, task: Task, halvings: int = 0) -> None:
-        self.task, self.halvings = task, halvings
-        library, layout = load_library(task.system), plan(task, halvings)
+    def __init__(self, task: Task, refinement: int = 1) -> None:
+        self.task, self.refinement = task, refinement
+        library, layout = load_library(task.system), plan(task, refinement)
         rows, columns = np.nonzero(layout.matrix)
         arrays = (layout.times, layout.offset, layout.matrix[rows, columns], layout.scales, rows, columns)
         self._arrays = [np.ascontiguousarray(array) for array in (*arrays, layout.readings)]
@@ -54,7 +54,7 @@ class GridSolver(Solver):
         self.tape_size = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(("tb_tape_size", library))(self._address)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return GridSolver, (self.task, self.halvings)
+        return GridSolver, (self.task, self.refinement)
 
     @property
     def gradients(self) -> int:  # type: ignore[override]

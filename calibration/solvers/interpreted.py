@@ -43,9 +43,9 @@ def _ratios(added: Any, readings: Any, scales: Array) -> Any:
 class InterpretedGridSolver(PythonSolver):
     name = "grid"
 
-    def __init__(self, task: Task, halvings: int = 0) -> None:
-        low, layout = lower(task.system), plan(task, halvings)
-        self.halvings, self._start = halvings, Start(low)
+    def __init__(self, task: Task, refinement: int = 1) -> None:
+        low, layout = lower(task.system), plan(task, refinement)
+        self.refinement, self._start = refinement, Start(low)
         super().__init__(task, self._start.size)
         self._layout, self._cuts = layout, (low.p.numel(), low.p.numel() + low.u.numel())
         numbers, pools = ca.MX.sym("numbers", len(layout.offset)), ca.MX.sym("z", self._start.size)
@@ -58,7 +58,7 @@ class InterpretedGridSolver(PythonSolver):
         self._gradient = ca.Function("vjp", [numbers, pools, weights], [ca.jtimes(values, numbers, weights, True)])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return InterpretedGridSolver, (self.task, self.halvings)
+        return InterpretedGridSolver, (self.task, self.refinement)
 
     def _solve(self, theta: Array) -> tuple[Array, Array]:
         numbers = self._layout.offset + self._layout.matrix @ theta

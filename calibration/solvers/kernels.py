@@ -43,6 +43,8 @@ def build_kernels(low: Lowered) -> Kernels:
     lu_size = 0
     push, pull = ca.SX(0, 0), ca.SX(0, 0)
     if low.system.stiff or low.system.guess is not None:
+        # Infection stays in the matrix. Without it the factors are a quarter smaller, but long steps blow up
+        # where the force of infection is high.
         flow_matrix = ca.jacobian(low.frozen, x)
         rows, columns = flow_matrix.sparsity().get_triplet()
         rates = ca.cse(column(flow_matrix.nonzeros()))

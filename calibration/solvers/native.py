@@ -79,11 +79,7 @@ class NativeEngine(Engine):
     def advance_backward(
         self, segment: Segment, p: Array, powers: Array, state: Array, state_bar: Array, weights: Array
     ) -> tuple[Array, Array, Array]:
-        settings, first_bar, bar = (
-            self._settings(segment, state),
-            state_bar.copy(),
-            np.empty(len(p) + powers.size),
-        )
+        settings, first_bar, bar = (self._settings(segment, state), state_bar.copy(), np.empty(len(p) + powers.size))
         tolerance = self.tolerance * engine.ADJOINT_LOOSENING
         flag = self._segment_backward(
             *_pointers(settings, p, powers),

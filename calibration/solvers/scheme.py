@@ -12,9 +12,9 @@ from tbcalib.solvers.task import NUDGE, Array, Task, input_map
 
 STAGES = 4
 
-RUN_IN_YEARS = 6
+RUN_IN_YEARS = 4
 """A stiff model takes longer steps until this many years before its first reading."""
-RUN_IN_STRETCH = 2.5
+RUN_IN_STRETCH = 1.7
 
 
 @dataclass(frozen=True)
@@ -71,21 +71,21 @@ class Plan:
     scales: Array
 
 
-def step_times(task: Task, halvings: int) -> Array:
+def step_times(task: Task, refinement: int) -> Array:
     system = task.system
     fine_from = min(reading.start for reading in task.readings) - RUN_IN_YEARS
     breaks = {*task.edges, *(t for t in (*system.breaks, fine_from) if system.start < t < task.end)}
     times = [system.start]
     for start, end in pairwise(sorted(breaks)):
         longest = (RUN_IN_STRETCH if system.stiff and end <= fine_from else 1) / system.steps_per_year
-        steps = max(1, math.ceil((end - start) / longest - 1e-9)) * 2**halvings
+        steps = max(1, math.ceil((end - start) / longest - 1e-9)) * refinement
         times += list(np.linspace(start, end, steps + 1)[1:])
     return np.array(times)
 
 
-def plan(task: Task, halvings: int) -> Plan:
+def plan(task: Task, refinement: int) -> Plan:
     system = task.system
-    times = step_times(task, halvings)
+    times = step_times(task, refinement)
     nodes = np.append((ROS34PW2 if system.stiff else RK4).nodes, 0.5)
     start, end = times[:-1, None], times[1:, None]
     moments = np.clip(start + nodes * (end - start), start + NUDGE, end - NUDGE)

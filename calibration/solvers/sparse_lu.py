@@ -31,10 +31,7 @@ class Factors:
             else:
                 (earlier if rank[j] < rank[i] else later)[i].append((j, value))
         y = list(right)
-        for order, terms, divide in (
-            (self.order, earlier, transposed),
-            (self.order[::-1], later, not transposed),
-        ):
+        for order, terms, divide in ((self.order, earlier, transposed), (self.order[::-1], later, not transposed)):
             for i in order:
                 for j, value in terms[i]:
                     y[i] = y[i] - value * y[j]

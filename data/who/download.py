@@ -108,7 +108,9 @@ def _reason(error: Exception, timeout: float) -> str:
     return str(error).rstrip(".") if isinstance(error, DataError | _Refused | ValueError) else "the transfer broke off"
 
 
-def download(folder: Path, kind: str, base_url: str, timeout: float, tick: Callable[[int, int | None], None]) -> Download:
+def download(
+    folder: Path, kind: str, base_url: str, timeout: float, tick: Callable[[int, int | None], None]
+) -> Download:
     """Fetch one file. `tick` gets the bytes so far, and the total if it is known."""
     url, target = f"{base_url}{'&' if '?' in base_url else '?'}ds={KINDS[kind].dataset}", stored_path(folder, kind)
     folder.mkdir(parents=True, exist_ok=True)

@@ -51,9 +51,9 @@ class Cascade:
         curve = self.options.curves.get(name, default)
         return self.m.input(name, curve, description=description, symbol=symbol)
 
-    def drift(self, name: str, letter: str, every: int = 1) -> sp.Expr:
-        """A smooth random change over time, on the log or logit scale. It has a knot at `every` so many."""
-        knots = self.options.trend_knots
+    def drift(self, name: str, letter: str, every: int = 1, since: float = 0) -> sp.Expr:
+        """A smooth random change over time, on the log or logit scale. It takes one in `every` knot `since` a year."""
+        knots = [knot for knot in self.options.trend_knots if knot >= since]
         curve = Trend(f"{name}_trend", sorted({*knots[::every], knots[-1]}))
         description = f"Smooth change in {name.replace('_', ' ')}"
         shape = self.m.input(f"{name}_drift", curve, description=description, symbol=f"g_{{{letter}}}(t)")
@@ -75,7 +75,7 @@ def add_compartments(c: Cascade) -> None:
     def add(name: str, symbol: str, strata: str, **only: tuple[str, ...]) -> None:
         by = [stratum for stratum in strata.split() if m.levels(stratum)]
         limits = {stratum: levels for stratum, levels in {**usual, **only}.items() if stratum in by}
-        
+
         def exists(state: State) -> bool:
             possible = (state.get("strain"), state.get("history")) != ("ds", "failed_second")
             return possible and all(state[stratum] in levels for stratum, levels in limits.items())

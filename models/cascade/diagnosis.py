@@ -48,10 +48,7 @@ def add_care_seeking(c: Cascade, programme: Programme) -> None:
             sooner = m.parameter("art_care_seeking_ratio", symbol="k_a")
             first, again = sooner / delay, sooner * usual
         for sector, share in shares.items():
-            for name, source, rate in (
-                ("first_visit", "ill", first),
-                ("repeat_visit", "between_visits", again),
-            ):
+            for name, source, rate in (("first_visit", "ill", first), ("repeat_visit", "between_visits", again)):
                 speed = programme.treatment * share * rate
                 m.flow(name, source, "awaiting_diagnosis", rate=speed, where=where, to=c.having(sector=sector))
 
@@ -111,12 +108,7 @@ def add_diagnosis(c: Cascade, programme: Programme) -> None:
                 if share != 0:
                     where = dict(state.strata)
                     m.flow(
-                        "treatment_start",
-                        "awaiting_diagnosis",
-                        line,
-                        rate=visit * share,
-                        where=where,
-                        counts=counts,
+                        "treatment_start", "awaiting_diagnosis", line, rate=visit * share, where=where, counts=counts
                     )
             missed = visit * (1 - sum(shares.values()))
             m.flow("missed_visit", "awaiting_diagnosis", "between_visits", rate=missed, where=dict(state.strata))

@@ -54,7 +54,7 @@ def _hazard(c: Cascade) -> sp.Expr:
     later = m.input("hiv_course", ramp("hiv_peak", "hiv_recent"), description="Later course of HIV", symbol="h_2(t)")
     change = m.parameter("hiv_hazard_change", domain="real", symbol=r"\Delta_h") * later
     if c.options.series:
-        change += c.drift("hiv_hazard", "h")
+        change += c.drift("hiv_hazard", "h", since=1990)
     hazard = m.parameter("hiv_hazard", symbol="h_0") * rise * sp.exp(change)
     lever = m.lever("hiv_infection", "Yearly risk of HIV infection")
     return m.define("hiv_force", hazard, lever=lever, symbol=r"\lambda_h")

@@ -9,6 +9,8 @@ from tbcalib.models.layout import Where
 # Rates per 100,000 far above any on record for a country. A larger target is a count of people.
 MOST_CASES = 5000
 MOST_DEATHS = 1500
+REPORTING_SINCE = 1998
+"""Earlier changes in reporting touch nothing that is fitted."""
 
 
 def _deaths(c: Cascade, where: Where | None = None) -> sp.Expr:
@@ -22,7 +24,7 @@ def _notifications(c: Cascade) -> sp.Expr:
     starts = m.counted("start_new") + (m.counted("start_treated") if c.options.history else 0)
     if not c.options.series:
         return starts
-    logit = m.parameter("reporting_logit", domain="real", symbol="r_0") + c.drift("reporting", "r")
+    logit = m.parameter("reporting_logit", domain="real", symbol="r_0") + c.drift("reporting", "r", since=REPORTING_SINCE)
     lever = m.lever("reporting", "Share of public treatment starts that is notified", domain="probability")
     return m.define("reported", (1 + sp.tanh(logit / 2)) / 2, lever=lever, symbol="r") * starts
 
@@ -38,7 +40,9 @@ def _add_resistance(c: Cascade) -> None:
     )
     # Without treatment history, a new case is one that comes from infection and not from relapse.
     new = "start_new" if c.options.history else "progression"
-    m.output("dr_share_new", m.counted(new, resistant), per=m.counted(new), description="Drug resistance among new cases")
+    m.output(
+        "dr_share_new", m.counted(new, resistant), per=m.counted(new), description="Drug resistance among new cases"
+    )
     if c.options.history:
         # People who come back after second-line treatment are known cases, not new findings of resistance.
         m.output(
@@ -68,12 +72,7 @@ def _add_hiv(c: Cascade) -> None:
 def add_indicators(c: Cascade) -> None:
     m = c.m
     m.output(
-        "incidence",
-        m.counted("onset"),
-        description="TB incidence",
-        count="cases",
-        plotted=True,
-        highest=MOST_CASES,
+        "incidence", m.counted("onset"), description="TB incidence", count="cases", plotted=True, highest=MOST_CASES
     )
     m.output("mortality", _deaths(c), description="TB mortality", count="deaths", plotted=True, highest=MOST_DEATHS)
     m.output(

@@ -110,9 +110,5 @@ def add_demography(c: Cascade) -> None:
     per_person = Piecewise([START, START], [0, "birth_rate"])
     births += c.data_or("births", per_person, "Births a person a year", "b(t)") * m.population()
     m.flow(
-        "birth",
-        None,
-        "uninfected",
-        rate=m.define("newborn", births, symbol=r"\Lambda"),
-        to=c.having(hiv="negative"),
+        "birth", None, "uninfected", rate=m.define("newborn", births, symbol=r"\Lambda"), to=c.having(hiv="negative")
     )

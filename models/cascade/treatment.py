@@ -64,14 +64,7 @@ def _first_line(c: Cascade, switched: sp.Expr) -> None:
             exits += [("failure", "between_visits", h.completion * (1 - h.cured), failed)]
         for name, target, rate, to in exits:
             m.flow(name, "first_line", target, rate=rate, where=dict(state.strata), to=to)
-        m.flow(
-            "treatment_death",
-            "first_line",
-            None,
-            rate=h.death,
-            where=dict(state.strata),
-            counts="treated_death",
-        )
+        m.flow("treatment_death", "first_line", None, rate=h.death, where=dict(state.strata), counts="treated_death")
 
 
 def _second_line(c: Cascade) -> None:
@@ -88,14 +81,7 @@ def _second_line(c: Cascade) -> None:
         if status != "ipt":
             # HIV adds to the risk of death on second-line treatment what it adds on first-line treatment.
             extra = 0 if status == "negative" else _extra_death_with_hiv(c)
-            m.flow(
-                "treatment_death",
-                "second_line",
-                None,
-                rate=h.death + extra,
-                where=where,
-                counts="treated_death",
-            )
+            m.flow("treatment_death", "second_line", None, rate=h.death + extra, where=where, counts="treated_death")
 
 
 def _extra_death_with_hiv(c: Cascade) -> sp.Expr:

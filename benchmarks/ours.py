@@ -1,0 +1,70 @@
+"""tbcalib's own figures, each from a whole command in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cases import data_for, density_for, milliseconds, problem_for
+
+import tbcalib
+from tbcalib.compat import az, group
+from tbcalib.inference.modes import find_modes
+from tbcalib.inference.shear_fit import first_shear
+from tbcalib.inference.sheared import ShearedDensity
+from tbcalib.solvers.grid import GridSolver
+
+
+def timed(command: list[str], environment: dict[str, str] | None = None) -> tuple[float, float, str]:
+    """Seconds, peak megabytes and standard output."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *command], env=environment, stdout=output, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        log.seek(0)
+        if process.returncode not in (0, 3):
+            sys.exit(f"{' '.join(command)} failed:\n{log.read()}")
+        return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output.read()
+
+
+def command(words: list[str], case: str, who: Path | None, caches: Path, out: Path) -> dict[str, Any]:
+    """Run tbcalib with all its caches, and those of its libraries, under `caches`."""
+    data = data_for(case, who) or str(tbcalib.list_data()[0]["path"].parent)
+    places = {"TBCALIB_CACHE": "tbcalib", "NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib"}
+    environment = os.environ | {name: str(caches / folder) for name, folder in places.items()}
+    environment["PYTENSOR_FLAGS"] = f"base_compiledir={caches / 'pytensor'}"
+    arguments = ["-m", "tbcalib", *words, case, "--data", data, "--out", str(out), "--force"]
+    wall, megabytes, _ = timed(arguments, environment)
+    return json.loads((out / "diagnostics.json").read_text()) | {"wall": wall, "megabytes": megabytes}
+
+
+def gradient_milliseconds(case: str, who: Path | None, refinement: int) -> float:
+    """The whole log posterior and its gradient, on the grid that the fit ended with."""
+    problem, rng = problem_for(case, who), np.random.default_rng(0)
+    rough = density_for(problem, GridSolver(problem.task))
+    shear = first_shear(rough, find_modes(rough, 1, rng, 1)[0], rng, 2)
+    sheared = ShearedDensity(density_for(problem, GridSolver(problem.task, refinement)), shear)
+    return milliseconds(lambda: sheared(np.zeros(rough.size)))
+
+
+def differences(first: Path, second: Path) -> dict[str, float]:
+    """Over the sampled parameters: the largest gap between two runs' means, in Monte Carlo standard errors and
+    in posterior standard deviations."""
+    runs = [tbcalib.load(path, progress=False) for path in (first, second)]
+    problem = runs[0].problem
+    names = list(dict.fromkeys(problem.parameter_of[name].name for name in problem.task.free))
+    a, b = (group(run.idata, "posterior")[names] for run in runs)
+    gap = abs(a.mean(["chain", "draw"]) - b.mean(["chain", "draw"]))
+    in_errors, in_deviations = gap / np.hypot(az.mcse(a), az.mcse(b)), gap / a.std(["chain", "draw"])
+    return {
+        "errors": max(float(values.max()) for values in in_errors.values()),
+        "deviations": max(float(values.max()) for values in in_deviations.values()),
+        "parameters": len(problem.task.free),
+    }

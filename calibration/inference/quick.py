@@ -1,0 +1,59 @@
+"""An approximate posterior in seconds: short chains on the first shear and the coarsest usable grid.
+
+It skips PyMC's import and compilation, the pilot and the finer grid. What that costs is measured, not assumed.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from tbcalib.inference.chains import Chains, Round, run_chains
+from tbcalib.inference.check import SolverCheck
+from tbcalib.inference.density import Density
+from tbcalib.inference.shear import Shear
+from tbcalib.inference.sheared import ShearedDensity
+from tbcalib.inference.verdict import Mixing
+from tbcalib.solvers.task import Array
+
+TUNE, LEAST_DRAWS, MOST_DRAWS = 30, 40, 250
+EFFORT = 1.5e7
+"""Draws a chain times the size of a gradient's tape times the dimension's root: about the same work for any model."""
+CHECK_DRAWS = 16
+REASON = "it is an approximate fit, made with --quick"
+GRADES = (("good", 0.15, 1.05, 0.02), ("rough", 0.5, 1.25, 0.1))
+"""Each with the most that it allows of the error, R-hat and the share of divergent draws. Below them is "poor"."""
+
+
+def plan_for(density: Density) -> Round:
+    draws = EFFORT / (density.solver.tape_size * math.sqrt(density.size))
+    return Round(TUNE, int(np.clip(draws, LEAST_DRAWS, MOST_DRAWS)), 0.8, max_depth=5)
+
+
+def sample(
+    density: Density, shear: Shear, starts: Array, plan: Round, seeds: list[int], cores: int, tick: Any
+) -> Chains:
+    sheared, size = ShearedDensity(density, shear), density.size
+
+    def started_at(start: Array) -> Any:
+        return from_pyfunc(
+            size,
+            lambda: sheared,
+            lambda *_: lambda point: {"sheared": point.copy()},
+            [np.dtype(float)],
+            [(size,)],
+            ["sheared"],
+            make_initial_point_fn=lambda seed: start,
+        )
+
+    return run_chains(started_at, density, shear, starts, plan, seeds, cores, tick)
+
+
+def reliability(mixing: Mixing, check: SolverCheck | None) -> dict[str, Any]:
+    """`error` is how far the worst parameter's posterior mean may be off, in posterior standard deviations:
+    one Monte Carlo standard error, and the bound on the grid's bias."""
+    error = math.hypot(mixing.ess_bulk_min**-0.5, check.log_ratio_sd if check else 0.0)
+    figures = (error, mixing.rhat_max, mixing.divergences / mixing.draws)
+    passed = (name for name, *limits in GRADES if all(x <= limit for x, limit in zip(figures, limits, strict=True)))
+    return {"grade": next(passed, "poor"), "error": error}

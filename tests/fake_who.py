@@ -1,0 +1,69 @@
+"""Invented figures in the layout of WHO's files."""
+
+import pandas as pd
+
+YEARS = range(2000, 2023)
+# Name, ISO2, incidence in 2000, its yearly change, and the shares with HIV, resistant and notified.
+COUNTRIES = {
+    "CIV": ("Côte d'Ivoire", "CI", 1200.0, -0.04, 0.3, 0.01, 0.8),
+    "KOR": ("Republic of Korea", "KR", 8.0, -0.03, 0.01, 0.01, 0.9),
+    "NAM": ("Namibia", "NA", 150.0, 0.02, 0.01, 0.04, 0.6),
+    "TUR": ("Türkiye", "TR", 90.0, 0.0, 0.01, 0.2, 0.9),
+}
+
+
+def _ranged(name, value, spread=1.25):
+    return {
+        name + end: float(f"{value * factor:.3g}") for end, factor in (("", 1), ("_lo", 1 / spread), ("_hi", spread))
+    }
+
+
+def tables():
+    rows = {name: [] for name in ("estimates", "mdr_rr_estimates", "notifications", "outcomes", "dr_surveillance")}
+    for iso3, (name, iso2, first, change, hiv, resistant, notified) in COUNTRIES.items():
+        for year in YEARS:
+            key = {"country": name, "iso2": iso2, "iso3": iso3, "year": year}
+            people, rate = round(5e6 * 1.02 ** (year - 2000)), first * (1 + change) ** (year - 2000)
+            cases = rate * people / 1e5
+            rows["estimates"].append(
+                key
+                | {"e_pop_num": people, "c_newinc_100k": float(f"{rate * notified:.3g}")}
+                | _ranged("e_inc_100k", rate)
+                | _ranged("e_inc_tbhiv_100k", rate * hiv)
+                | _ranged("e_mort_exc_tbhiv_100k", 0.12 * rate * (1 - hiv))
+                | _ranged("e_mort_tbhiv_100k", 0.12 * rate * hiv)
+                | _ranged("e_mort_100k", 0.12 * rate)
+            )
+            known = {"newrel_hivtest": round(cases * notified / 2), "newrel_hivpos": 100, "newrel_art": 70}
+            rows["notifications"].append(key | {"c_newinc": round(cases * notified)} | (known if year >= 2015 else {}))
+            outcomes = {"newrel": (8000, 200, 1000, 800), "tbhiv": (700, 20, 100, 180), "mdr": (60, 10, 15, 15)}
+            if year >= 2012:
+                ends = ("coh", "succ", "fail", "lost", "died")
+                rows["outcomes"].append(
+                    key | {f"{g}_{e}": n for g, c in outcomes.items() for e, n in zip(ends, (sum(c), *c), strict=True)}
+                )
+            if year >= 2015:
+                rows["mdr_rr_estimates"].append(
+                    key
+                    | _ranged("e_rr_pct_new", 80 * resistant)
+                    | _ranged("e_rr_pct_ret", 200 * resistant)
+                    | _ranged("e_inc_rr_num", cases * resistant)
+                )
+                confirmed = round(cases * notified / 2)
+                rows["dr_surveillance"].append(
+                    key
+                    | {
+                        "pulm_labconf_new": confirmed,
+                        "r_rlt_new": confirmed // 2,
+                        "pulm_labconf_ret": 0,
+                        "r_rlt_ret": 0,
+                    }
+                )
+    return {name: pd.DataFrame(found) for name, found in rows.items()}
+
+
+def write_folder(folder):
+    folder.mkdir()
+    for name, table in tables().items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder

@@ -1,0 +1,101 @@
+"""Downloads, against a server of our own on loopback."""
+
+import gzip
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import fake_who
+import pytest
+
+import tbcalib
+from tbcalib.data.who import download
+
+FILES = {name: table.to_csv(index=False).encode() for name, table in fake_who.tables().items()} | {
+    "estimates_age_sex": b"iso3,year,risk_factor\nNAM,2022,all\n",
+    "provisional_notifications": b"iso3,year,m_01\nNAM,2022,5\n",
+    "dictionary": b"variable_name,definition\nyear,The year\n",
+}
+BURDEN = FILES["estimates"]
+
+
+def reply(handler, body, status=200, length="own", **headers):
+    handler.send_response(status)
+    for name, value in ({} if length is None else {"Content-Length": len(body) if length == "own" else length}).items():
+        handler.send_header(name, str(value))
+    for name, value in headers.items():
+        handler.send_header(name.replace("_", "-"), value)
+    handler.end_headers()
+    handler.wfile.write(body)
+
+
+FAULTS = {
+    "error page": (lambda h: reply(h, b"<html>Down for maintenance</html>"), "web page"),
+    "status 500": (lambda h: reply(h, b"", 500), "answered 500"),
+    "status 404": (lambda h: reply(h, BURDEN, 404), "answered 404"),
+    "another table": (lambda h: reply(h, FILES["outcomes"]), "not WHO's table"),
+    "header only": (lambda h: reply(h, BURDEN[: BURDEN.index(b"\n") + 1]), "no rows"),
+    "cut short": (lambda h: reply(h, BURDEN[:4000], length=len(BURDEN)), "cut off|broke off"),
+    "cut in the last cell": (lambda h: reply(h, BURDEN[:-2], length=None), "middle of a row"),
+    "cut after a row": (lambda h: reply(h, BURDEN[: BURDEN.rindex(b"\n", 0, -1) + 1], length=None), "holds less"),
+    "silence": (lambda h: h.server.done.wait(2), "did not answer"),
+}
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            name = self.path.partition("?ds=")[2]
+            if name == "estimates" and self.server.faults:
+                self.server.faults.pop()(self)
+            else:
+                reply(self, FILES[name])
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+        running.faults, running.done = [], threading.Event()
+        monkeypatch.setenv("TBCALIB_WHO_URL", f"http://127.0.0.1:{running.server_port}/export")
+        monkeypatch.setenv("TBCALIB_CACHE", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(download, "FIRST_WAIT", 0)
+        threading.Thread(target=running.serve_forever, args=[0.01], daemon=True).start()
+        yield running
+        running.done.set()
+        running.shutdown()
+
+
+def test_fetched_files_are_recorded_and_become_the_default(server, cli):
+    assert "Nothing has been fetched" in cli("data", "list")[2]
+    assert cli("targets", "Namibia")[0] == 2
+    assert cli("data", "fetch")[0] == 0
+    line = cli("data", "list")[1].splitlines()[1]
+    assert line.split()[2:] == ["2023", "report", hashlib.sha256(BURDEN).hexdigest()]
+    status, _, err = cli("targets", "Namibia")
+    assert status == 0
+    assert f"fetched {line.split()[1]}" in err.splitlines()[0]
+    assert "bundled" in cli("targets", "India", "--data", "bundled")[2]
+
+
+@pytest.mark.parametrize(("fault", "message"), FAULTS.values(), ids=FAULTS)
+def test_a_bad_download_never_replaces_a_good_file(server, tmp_path, fault, message):
+    tbcalib.fetch_data(progress=False)
+    before = {path: path.read_bytes() for path in (tmp_path / "who").iterdir()}
+    server.faults = [fault] * download.TRIES
+    with pytest.raises(tbcalib.InputError, match=f"burden estimates: .*({message}).*Earlier copies are kept"):
+        tbcalib.fetch_data(timeout=0.5 if message == "did not answer" else 30, progress=False)
+    assert {path: path.read_bytes() for path in (tmp_path / "who").iterdir()} == before
+
+
+def test_a_passing_fault_is_retried_and_compression_is_undone(server):
+    server.faults = [lambda h: reply(h, gzip.compress(BURDEN), Content_Encoding="gzip"), FAULTS["status 500"][0]]
+    assert tbcalib.fetch_data(progress=False)[0]["path"].read_bytes() == BURDEN
+    assert not server.faults
+
+
+def test_a_file_changed_after_its_download_is_noticed(server, cli):
+    tbcalib.fetch_data(progress=False)[0]["path"].write_bytes(BURDEN.replace(b"1200", b"1300"))
+    assert "changed" in cli("data", "list")[1]
+    assert "not as it was downloaded" in cli("targets", "Namibia")[2]
