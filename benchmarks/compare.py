@@ -93,7 +93,7 @@ def main() -> None:
     print(f"{platform.platform()}, {os.cpu_count()} cores; {installed_versions()}")
     own = {case: kept(options.out / f"{case}.json", partial(measure_ours, case, options)) for case in options.cases}
     table(
-        "Case | `run`, cold (s) | `run`, warm (s) | Peak MB | `fit --quick` (s) | Its grade | Its stated error | Its worst error",
+        "Case | Cold (s) | Warm (s) | Peak MB | Quick (s) | Its grade | Its stated error | Its worst error",
         (
             [
                 case,
@@ -108,7 +108,7 @@ def main() -> None:
         ),
     )
     table(
-        "Case | Sampler | ms an evaluation | Evaluations an effective draw | R-hat | ESS | ESS a second | tbcalib's lead | Set-up (s) | Peak MB",
+        "Case | Sampler | ms a call | Calls an effective draw | R-hat | ESS | ESS/s | Our lead | Set-up (s) | Peak MB",
         (row for case in own for row in sampler_rows(case, own[case], options)),
     )
     if "scaling" in options.parts:

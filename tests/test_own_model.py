@@ -15,7 +15,7 @@ import tbcalib
             "from tbcalib.models import Model\ndef build():\n    Model('m', start=2000).flow('f', 'a', 'b', rate=1)",
             'line 3.*no compartment "a"',
         ),
-        ("import toys\nbuild = toys.sis", "no prior for beta, recovery, treatment"),
+        ("import toys\nbuild = toys.sis", "no prior for beta, treatment, recovery"),
     ],
 )
 def test_a_faulty_model_file_is_explained(tmp_path, code, message):

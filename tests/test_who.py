@@ -249,7 +249,7 @@ def test_every_country_of_each_real_edition_has_targets_or_a_true_reason(real_da
                 "indicator == 'incidence'"
             )
             assert table.value.tolist() == incidence.tolist()[-len(table) :], iso3
-            assert len(table) >= min(len(incidence), 11)
+            assert len(table) >= rows.year.between(artefacts.EARLY_UNTIL, 2019).sum()
         else:
             with pytest.raises(InputError, match="no TB at all" if len(incidence) else "no estimates"):
                 tbcalib.targets(iso3, data=path)

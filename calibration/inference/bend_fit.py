@@ -12,10 +12,10 @@ from tbcalib.solvers.task import Array
 
 BOUNDED_PRECISION = 30.0
 """A bounded parameter is treated as pinned only if the data make it this much more precise than its prior."""
-PROJECTIONS = (18, 7, 5, 3)
+PROJECTIONS = (24, 9, 5, 3)
 """How many combinations of the drivers enter the monomials of degree 2, 3, 4 and 5."""
 GENTLENESS = 0.3
-PENALTY = 1e-3
+PENALTY = 1e-2
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from tbcalib.settings import Settings
 from tbcalib.solvers.task import Array
 
 PILOT = Round(tune=75, draws=150, target_accept=0.85)
-TARGET_ACCEPT = (0.85, 0.9, 0.94, 0.97, 0.985, 0.995)
+TARGET_ACCEPT = (0.85, 0.91, 0.95, 0.972, 0.985, 0.993, 0.997)
 """Each round with too many divergences moves on to the next, which shortens the sampler's steps."""
 KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
 """Draws that mix this well are added to. Any worse count as warm-up."""
@@ -72,7 +72,7 @@ class _Sampler:
         with self.progress.stage("Compiling the sampler"):
             nuts.compile_sampler(choice.fast.size)
         pilot = self._run("Warming up", PILOT, choice.fast)
-        self._take_care(pilot.statistics["diverging"], MOST_DIVERGENT)
+        self._take_care(pilot)
         self._refit(pilot)
         if choice.on_grid:
             warm_up.refine_grid(choice, self.shear, pilot.pooled, rng, self.cores)
@@ -84,10 +84,10 @@ class _Sampler:
         with self.progress.stage("Checking the grid against CVODES"):
             return compare(self.choice.fast, self.choice.reference, self.shear, z, self.cores)
 
-    def _take_care(self, diverging: Any, tolerated: float) -> None:
+    def _take_care(self, chains: Chains) -> None:
         """Shorten the sampler's steps if too many draws diverged, and more so if far too many did."""
-        levels = int(diverging.mean() > tolerated) + int(diverging.mean() > 2.5 * tolerated)
-        self.caution = min(self.caution + levels, len(TARGET_ACCEPT) - 1)
+        excess = chains.statistics["diverging"].mean() / MOST_DIVERGENT
+        self.caution = min(self.caution + sum(excess > times for times in (1, 2, 4)), len(TARGET_ACCEPT) - 1)
 
     def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         self._warm_up()
@@ -114,10 +114,10 @@ class _Sampler:
             if mixing.too_divergent and unstable and self.choice.on_grid and self.choice.refinement < 4:
                 self.choice.refine(["its solves fail"])
             self._refit(chains)
-            self._take_care(chains.statistics["diverging"], MOST_DIVERGENT)
+            self._take_care(chains)
             plan = replace(plan, target_accept=TARGET_ACCEPT[self.caution])
             if mixing.rhat_max < KEEP_BELOW_RHAT and mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws:
-                kept, plan = chains, replace(plan, draws=chains.z.shape[1])
+                kept, plan = chains, replace(plan, draws=max(settings.draws, chains.z.shape[1]) * 2 // 3)
             elif not mixing.too_divergent:
                 plan = replace(plan, draws=2 * plan.draws)
 

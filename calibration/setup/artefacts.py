@@ -8,8 +8,8 @@ import numpy as np
 
 EARLY_UNTIL = 2008
 """Most countries' reporting had reached national coverage by this year."""
-JUMP = 0.25
-"""In logarithms, from one year to the next. TB itself does not rise so fast."""
+JUMP = math.log(1.2)
+"""In logarithms, from one year to the next. TB itself does not rise so fast: South Africa's rose 14% at most."""
 SPIKE = 0.4
 TIMES_USUAL = 3.0
 """A jump or a spike must also be this many times the series' usual change: small counts jump by chance."""
@@ -39,5 +39,5 @@ def spikes(series: Mapping[int, float]) -> list[int]:
 def early_jumps(series: Mapping[int, float]) -> list[int]:
     """The early years into which the series leaps up."""
     changes = _changes(series)
-    limit = _threshold(JUMP, {year: change for year, change in changes.items() if year > EARLY_UNTIL})
+    limit = _threshold(JUMP, changes)
     return [year for year, change in changes.items() if year <= EARLY_UNTIL and change > limit]

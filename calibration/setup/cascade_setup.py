@@ -28,8 +28,11 @@ def _births(place: Place, death_rate: float) -> Piecewise:
 
 
 def _knots(last_year: int) -> tuple[float, ...]:
-    """Close together over the years fitted, and ever wider apart after them."""
-    fitted = [START, 1980, 1990, *range(1996, last_year + 3, 2)]
+    """Close together over the years fitted, and ever wider apart after them.
+
+    An earlier first knot would let transmission before treatment sink to its threshold, where samplers stick.
+    """
+    fitted = [1990, *range(1996, last_year + 3, 2)]
     return (*fitted, *(year for year in (2024, 2028, 2036, 2051, 2101) if year > fitted[-1] + 1))
 
 

@@ -31,7 +31,7 @@ def _from_who(collection: Collection, name: str, how: str) -> Evidence:
             f"WHO's burden estimates (the file with the column e_inc_100k) are not among the files {how}. "
             "Add that file with --data, or get it with `tbcalib data fetch`."
         )
-    iso3 = countries.find_country(name, collection.names)
+    iso3 = next(filter(None, (countries.find_country(name, file.names) for file in collection.files["burden"])), None)
     if iso3 is None:
         raise countries.no_such_country(name, collection.names)
     who = CountryData(collection, iso3)

@@ -51,11 +51,7 @@ def _definition(function: Any) -> str:
     held: dict[int, str] = {}
     lines = []
     for k in range(function.n_instructions()):
-        op, source, result = (
-            function.instruction_id(k),
-            function.instruction_input(k),
-            function.instruction_output(k),
-        )
+        op, source, result = (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
         if op == ca.OP_INPUT:
             held[result[0]] = f"in{source[0]}[{source[1]}]"
         elif op == ca.OP_CONST:

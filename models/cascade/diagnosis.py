@@ -7,6 +7,9 @@ import sympy as sp
 from tbcalib.models.cascade.context import Cascade
 from tbcalib.models.curves import Piecewise, ramp
 
+CARE_SEEKING_SINCE = 1996
+"""Before this, no series could tell a change in care seeking from one in transmission."""
+
 
 @dataclass(frozen=True)
 class Programme:
@@ -32,7 +35,7 @@ def add_programme(c: Cascade) -> Programme:
 
 def add_care_seeking(c: Cascade, programme: Programme) -> None:
     m = c.m
-    usual = m.parameter("care_seeking_rate", symbol=r"\delta_0") * sp.exp(c.drift("care_seeking", r"\delta"))
+    usual = m.parameter("care_seeking_rate", symbol=r"\delta_0") * sp.exp(c.drift("care_seeking", r"\delta", since=CARE_SEEKING_SINCE))
     lever = m.lever("patient_delay", "Time from falling ill to first seeking care")
     delay = m.define("first_delay", 1 / usual, lever=lever, symbol="d")
     repeat = m.parameter("repeat_care_seeking_rate", symbol=r"\delta_r")

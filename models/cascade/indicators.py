@@ -24,7 +24,9 @@ def _notifications(c: Cascade) -> sp.Expr:
     starts = m.counted("start_new") + (m.counted("start_treated") if c.options.history else 0)
     if not c.options.series:
         return starts
-    logit = m.parameter("reporting_logit", domain="real", symbol="r_0") + c.drift("reporting", "r", since=REPORTING_SINCE)
+    logit = m.parameter("reporting_logit", domain="real", symbol="r_0") + c.drift(
+        "reporting", "r", since=REPORTING_SINCE
+    )
     lever = m.lever("reporting", "Share of public treatment starts that is notified", domain="probability")
     return m.define("reported", (1 + sp.tanh(logit / 2)) / 2, lever=lever, symbol="r") * starts
 
