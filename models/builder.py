@@ -14,6 +14,7 @@ from tbcalib.models.system import RANGES, TIME, Definition, Domain, Flow, Input,
 Value: TypeAlias = sp.Expr | float
 Rate: TypeAlias = Value | Callable[[State], Value]
 """An expression, or a function that gives one for each state."""
+RESERVED = ("chain", "draw", "fitted", "scenario", "target", "targets", "year")
 
 
 def _expression(value: Any, place: str, state: State | None = None) -> sp.Expr:
@@ -308,6 +309,10 @@ class Model:
 def _check_roles(system: System, begin: Sequence[sp.Expr]) -> None:
     if any(expression.free_symbols & system.state_dependent for expression in begin):
         raise ModelError("The initial state refers to the model's own states. Use numbers and parameters.")
+    columns = [name for output in system.outputs for name in (output.name, output.count) if name]
+    for name in (*columns, *(parameter.name for parameter in system.parameters)):
+        if name in RESERVED or columns.count(name) > 1:
+            raise ModelError(f'The name "{name}" is already taken in a run\'s files. Choose another.')
     for site in system.sites:
         if sp.Symbol(site.name) in system.state_dependent:
             raise ModelError(

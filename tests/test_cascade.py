@@ -133,7 +133,9 @@ def test_the_equilibrium_is_the_one_that_a_long_run_reaches(india):
             assert state == pytest.approx(run.y[:, -1], abs=1e-6)
 
 
-@pytest.mark.parametrize("flags", list(product([False, True], repeat=4)), ids=lambda flags: "".join("ny"[f] for f in flags))
+@pytest.mark.parametrize(
+    "flags", list(product([False, True], repeat=4)), ids=lambda flags: "".join("ny"[f] for f in flags)
+)
 def test_all_strata_combine_and_keep_people_whole(flags):
     strata = [name for name, used in zip(STRATA, flags, strict=True) if used]
     problem = prepare(Request("India", strata=strata))

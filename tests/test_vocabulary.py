@@ -50,6 +50,7 @@ def test_a_mixing_matrix_weights_each_groups_prevalence():
         (lambda m: m.parameter("ill"), "already taken"),
         (lambda m: m.counted("onset"), "no flow that counts"),
         (lambda m: m.input("x", Piecewise([2010, 2000], [0, 1])), "go backwards"),
+        (lambda m: [m.output("draw", 1), m.start_from({"well": 1}), m.build()], "taken in a run"),
         (lambda m: m.build(), "needs an `output`"),
     ],
 )

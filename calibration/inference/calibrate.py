@@ -28,6 +28,17 @@ TARGET_ACCEPT = (0.85, 0.91, 0.95, 0.972, 0.985, 0.993, 0.997)
 """Each round with too many divergences moves on to the next, which shortens the sampler's steps."""
 KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
 """Draws that mix this well are added to. Any worse count as warm-up."""
+STUCK_BELOW = 0.05
+"""With fewer effective draws a draw than this, a chain was held in a narrow place, which shorter steps can leave."""
+
+
+def _stuck(mixing: Mixing) -> bool:
+    return not min(mixing.ess_bulk_min, mixing.ess_tail_min) >= STUCK_BELOW * mixing.draws
+
+
+def _worth_keeping(mixing: Mixing) -> bool:
+    calm = mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws
+    return calm and mixing.rhat_max < KEEP_BELOW_RHAT and not _stuck(mixing)
 
 
 class _Sampler:
@@ -84,10 +95,12 @@ class _Sampler:
         with self.progress.stage("Checking the grid against CVODES"):
             return compare(self.choice.fast, self.choice.reference, self.shear, z, self.cores)
 
-    def _take_care(self, chains: Chains) -> None:
+    def _take_care(self, chains: Chains, at_least: int = 0) -> None:
         """Shorten the sampler's steps if too many draws diverged, and more so if far too many did."""
         excess = chains.statistics["diverging"].mean() / MOST_DIVERGENT
-        self.caution = min(self.caution + sum(excess > times for times in (1, 2, 4)), len(TARGET_ACCEPT) - 1)
+        self.caution = min(
+            self.caution + max(at_least, sum(excess > times for times in (1, 2, 4))), len(TARGET_ACCEPT) - 1
+        )
 
     def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         self._warm_up()
@@ -114,9 +127,9 @@ class _Sampler:
             if mixing.too_divergent and unstable and self.choice.on_grid and self.choice.refinement < 4:
                 self.choice.refine(["its solves fail"])
             self._refit(chains)
-            self._take_care(chains)
+            self._take_care(chains, at_least=int(_stuck(mixing)))
             plan = replace(plan, target_accept=TARGET_ACCEPT[self.caution])
-            if mixing.rhat_max < KEEP_BELOW_RHAT and mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws:
+            if _worth_keeping(mixing):
                 kept, plan = chains, replace(plan, draws=max(settings.draws, chains.z.shape[1]) * 2 // 3)
             elif not mixing.too_divergent:
                 plan = replace(plan, draws=2 * plan.draws)

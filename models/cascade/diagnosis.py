@@ -35,7 +35,9 @@ def add_programme(c: Cascade) -> Programme:
 
 def add_care_seeking(c: Cascade, programme: Programme) -> None:
     m = c.m
-    usual = m.parameter("care_seeking_rate", symbol=r"\delta_0") * sp.exp(c.drift("care_seeking", r"\delta", since=CARE_SEEKING_SINCE))
+    usual = m.parameter("care_seeking_rate", symbol=r"\delta_0") * sp.exp(
+        c.drift("care_seeking", r"\delta", since=CARE_SEEKING_SINCE)
+    )
     lever = m.lever("patient_delay", "Time from falling ill to first seeking care")
     delay = m.define("first_delay", 1 / usual, lever=lever, symbol="d")
     repeat = m.parameter("repeat_care_seeking_rate", symbol=r"\delta_r")

@@ -11,6 +11,9 @@ from tbcalib.models.cascade.options import START
 from tbcalib.models.curves import Piecewise
 from tbcalib.models.system import State
 
+RESISTANCE_SINCE = 2012
+"""WHO's estimates of resistance begin in 2015. An earlier trend is needed only where resistance has become common."""
+
 
 def _forces(c: Cascade) -> dict[str, sp.Expr]:
     m = c.m
@@ -28,7 +31,8 @@ def _forces(c: Cascade) -> dict[str, sp.Expr]:
         if c.options.series and strain == "ds":
             force += m.parameter("imported_infection_rate", symbol=r"\iota")
         if c.options.series and strain == "dr":
-            force *= sp.exp(c.drift("resistant_transmission", "dr", every=4))
+            every, since = (4, 0) if c.options.history else (2, RESISTANCE_SINCE)
+            force *= sp.exp(c.drift("resistant_transmission", "dr", every, since))
         forces[strain] = m.define(f"force_{strain}", contact * force, symbol=rf"\lambda_{{{strain}}}")
     return forces
 
