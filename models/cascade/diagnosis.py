@@ -25,11 +25,11 @@ def add_programme(c: Cascade) -> Programme:
         "treatment_scale_up",
         ramp("treatment_start", "treatment_full"),
         description="Arrival of TB treatment",
-        symbol="s_1(t)",
+        symbol=r"\pi_1(t)",
     )
     c.probability("early_programme", "e_0")
     expansion = Piecewise(["programme_start", "programme_full"], ["early_programme", 1])
-    reach = m.input("programme_reach", expansion, description="Reach of the public programme", symbol="s_2(t)")
+    reach = m.input("programme_reach", expansion, description="Reach of the public programme", symbol=r"\pi_2(t)")
     return Programme(treatment, reach)
 
 

@@ -97,7 +97,7 @@ def add_treatment(c: Cascade) -> None:
         "second_line_scale_up",
         ramp("second_line_start", "second_line_full"),
         description="Arrival of second-line treatment",
-        symbol="s_3(t)",
+        symbol=r"\pi_3(t)",
     )
     _first_line(c, available * c.probability("switch_after_failure", "p_{sw}"))
     _second_line(c)
