@@ -1,7 +1,7 @@
 """NumPyro's NUTS on diffrax, with the Laplace covariance as a dense mass matrix.
 
 The flows are vectorised, and the equilibrium and its gradient are borrowed from our compiled code. The solver is
-Tsit5, whose gradient cost less here than that of diffrax's implicit Kvaerno5.
+Tsit5 unless `prepare` is given another, such as the implicit Kvaerno5.
 """
 
 import time
