@@ -80,7 +80,8 @@ def gather(request: Request) -> Evidence:
         raise InputError("--data bundled cannot be combined with WHO's files: their editions differ. Choose one.")
     if sources and sources != ["bundled"]:
         paths = [Path(source).expanduser() for source in sources]
-        evidence = _from_who(collect(paths), request.country, f"from {', '.join(p.name or str(p) for p in paths)}")
+        named = ", ".join(f'"{path.name or path}"' for path in paths)
+        evidence = _from_who(collect(paths), request.country, f"read from {named}")
     elif not sources and (fetched := download.stored(who_folder())):
         for kind in (kind for kind, record in fetched.items() if record is None):
             path = download.stored_path(who_folder(), kind)
