@@ -1,8 +1,7 @@
 """A calibration problem: a place, a model, a prior for each parameter, and targets."""
 
-import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,16 +11,12 @@ from tbcalib.data.places import Place
 from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
 from tbcalib.models import System
+from tbcalib.models.errors import suggestion
 from tbcalib.models.system import RANGES, Parameter
 from tbcalib.priors import Prior
 from tbcalib.solvers.task import NUDGE, Reading, Task, input_map
 
 LAST_YEAR = 2100
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(name, list(known), n=1)
-    return f' Did you mean "{close[0]}"?' if close else ""
 
 
 @dataclass(frozen=True)

@@ -98,15 +98,8 @@ def run_chains(
             while (state := wait(runs, timeout=0.2)).not_done:
                 # nutpie does not tell its progress, so that of a running chain is judged from its gradients.
                 guess = (density.solver.gradients - before) / TYPICAL_STEPS
-                tick(
-                    int(
-                        np.clip(
-                            guess,
-                            len(state.done) * length,
-                            (len(state.done) + 0.9 * min(cores, len(state.not_done))) * length,
-                        )
-                    )
-                )
+                done, running = len(state.done), min(cores, len(state.not_done))
+                tick(int(np.clip(guess, done * length, (done + 0.9 * running) * length)))
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)

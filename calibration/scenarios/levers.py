@@ -8,8 +8,8 @@ import numpy as np
 
 from tbcalib.errors import InputError
 from tbcalib.models import System
+from tbcalib.models.errors import suggestion
 from tbcalib.models.system import RANGES
-from tbcalib.problem import suggestion
 from tbcalib.scenarios.dates import describe
 from tbcalib.scenarios.scenario import Change, Scenario
 from tbcalib.solvers.lowering import lower, parameter_map

@@ -7,8 +7,8 @@ from typing import Any
 
 from tbcalib.errors import InputError, as_input_error
 from tbcalib.models import System
+from tbcalib.models.errors import suggestion
 from tbcalib.priors.toml_file import read_toml
-from tbcalib.problem import suggestion
 from tbcalib.scenarios.scenario import Scenario
 
 STANDARD = ("moderate", "severe")

@@ -51,9 +51,8 @@ def prepare(request: Request) -> Problem:
     until = DEFAULT_UNTIL if given is None else given
     everything = read_own(request.targets, evidence.place) if request.targets is not None else ()
     own = [target for target in everything if given is None or target.year <= given]
-    notes = [f"{len(everything) - len(own)} of your targets are after {given}, and left out."] * (
-        len(own) < len(everything)
-    )
+    late = len(everything) - len(own)
+    notes = [f"{late} of your targets are after {given}, and left out."] if late else []
     built_in = isinstance(request.model, str) and request.model in BUILT_IN
     files = [Path(path) for path in (request.targets, request.priors) if path is not None]
     if built_in:

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from tbcalib.errors import InputError
-from tbcalib.problem import LAST_YEAR, suggestion
+from tbcalib.models.errors import suggestion
+from tbcalib.problem import LAST_YEAR
 from tbcalib.settings import Settings
 
 DEFAULT_UNTIL = 2019

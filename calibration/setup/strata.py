@@ -8,7 +8,7 @@ import numpy as np
 from tbcalib.data.who.country import CountryData
 from tbcalib.errors import InputError
 from tbcalib.models.cascade import STRATA
-from tbcalib.problem import suggestion
+from tbcalib.models.errors import suggestion
 
 RECENT_YEARS = 5
 HIV_SHARE = 0.10
