@@ -10,8 +10,7 @@ import numpy as np
 import nutpie
 
 from tbcalib.compat import group
-from tbcalib.inference.density import Density
-from tbcalib.inference.shear import Shear
+from tbcalib.inference.sheared import ShearedDensity
 from tbcalib.solvers.task import Array
 
 # nutpie's names for what ArviZ calls the keys.
@@ -77,28 +76,26 @@ def _run_chain(model: Any, plan: Round, seed: int, stop: Event) -> Any:
 
 def run_chains(
     started_at: Callable[[Array], Any],
-    density: Density,
-    shear: Shear,
+    sheared: ShearedDensity,
     starts: Array,
     plan: Round,
     seeds: Sequence[int],
-    cores: int,
     tick: Callable[[int], None],
 ) -> Chains:
     """One chain from each start, on the nutpie model that `started_at` gives for it in sheared coordinates.
 
-    The result does not depend on `cores`. `tick` gets the draws made so far.
+    The result does not depend on the number of cores. `tick` gets the draws made so far.
     """
-    stop = Event()
+    stop, density, shear = Event(), sheared.density, sheared.shear
     before, length = density.solver.gradients, plan.tune + plan.draws
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(sheared.threads) as pool:
         points = [np.ascontiguousarray(e) for e in shear.from_standard(starts)]
         runs = [pool.submit(_run_chain, started_at(e), plan, seed, stop) for e, seed in zip(points, seeds, strict=True)]
         try:
             while (state := wait(runs, timeout=0.2)).not_done:
                 # nutpie does not tell its progress, so that of a running chain is judged from its gradients.
                 guess = (density.solver.gradients - before) / TYPICAL_STEPS
-                done, running = len(state.done), min(cores, len(state.not_done))
+                done, running = len(state.done), min(sheared.threads, len(state.not_done))
                 tick(int(np.clip(guess, done * length, (done + 0.9 * running) * length)))
         finally:
             stop.set()

@@ -49,7 +49,7 @@ class SolverCheck:
 
 def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: int) -> SolverCheck:
     """The check at the points `z`."""
-    exact, rough = (np.array(list(in_parallel(density.values, list(z), cores))) for density in (reference, fast))
+    exact, rough = (density.values_at(z, cores) for density in (reference, fast))
     solved = np.isfinite(exact + rough).all(axis=1)
     if solved.sum() < 2:
         return SolverCheck(len(z), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None)

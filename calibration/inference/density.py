@@ -6,8 +6,11 @@ import numpy as np
 
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.standard import StandardMap
+from tbcalib.resources import in_parallel
 from tbcalib.solvers.base import Solver
 from tbcalib.solvers.task import Array
+
+BATCH = 8
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Density:
 
     def values(self, z: Array) -> Array:
         return self.solver.values(self.standard.natural(z))
+
+    def values_at(self, z: Array, cores: int) -> Array:
+        """A row of values for each row of `z`."""
+        batches = np.split(self.standard.natural(z), range(BATCH, len(z), BATCH))
+        return np.concatenate(list(in_parallel(self.solver.values_at, batches, cores)))
 
     def log(self, z: Array) -> float:
         value = float(self.likelihood.log_density(self.values(z)) - z @ z / 2)
@@ -48,6 +56,5 @@ class Density:
         theta = self.standard.natural(z)
         values, tape = self.solver.forward(theta)
         r, slope = self.likelihood.residuals(values)
-        rows = [self.solver.backward(theta, tape, weights) for weights in np.vstack([r, combinations]) @ slope]
-        jacobian = np.array(rows) * self.standard.slope(z)
+        jacobian = self.solver.gradients_of(theta, tape, np.vstack([r, combinations]) @ slope) * self.standard.slope(z)
         return -jacobian[0] - z, jacobian[1:]

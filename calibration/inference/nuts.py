@@ -33,10 +33,10 @@ def sample(
     cores: int,
     tick: Callable[[int], None],
 ) -> Chains:
-    sheared = ShearedDensity(density, shear)
+    sheared = ShearedDensity(density, shear, cores)
     compiled = compile_sampler(density.size).with_data(density=sheared.handle)
 
     def started_at(start: Array) -> Any:
         return replace(compiled, initial_point_func=lambda seed=None: start)
 
-    return run_chains(started_at, density, shear, starts, plan, seeds, cores, tick)
+    return run_chains(started_at, sheared, starts, plan, seeds, tick)

@@ -53,7 +53,7 @@ class Solve(Op):  # type: ignore[misc]
     def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
         (forward, _, context, size, tape_size), theta = inputs[0].tolist(), np.ascontiguousarray(inputs[1])
         values, tape = np.empty(size), np.empty(tape_size)
-        FORWARD(forward)(context, theta.ctypes.data, values.ctypes.data, tape.ctypes.data)
+        FORWARD(forward)(context, 1, theta.ctypes.data, values.ctypes.data, tape.ctypes.data)
         outputs[0][0], outputs[1][0] = values, tape
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
@@ -75,7 +75,7 @@ class SolveGradient(Op):  # type: ignore[misc]
     def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
         _, backward, context = inputs[0].tolist()[:3]
         arrays = [*map(np.ascontiguousarray, inputs[1:]), np.empty(len(inputs[1]))]
-        BACKWARD(backward)(context, *(array.ctypes.data for array in arrays))
+        BACKWARD(backward)(context, 1, *(array.ctypes.data for array in arrays))
         outputs[0][0] = arrays[-1]
 
 
@@ -103,24 +103,24 @@ class LogDensity(Op):  # type: ignore[misc]
         L_op = pullback
 
 
-def _call(typing_context: Any, function: Any, first: Any, arrays: Any) -> Any:
-    """Call the C function at an address with an integer and the data of some contiguous arrays."""
+def _call(typing_context: Any, function: Any, words: Any, arrays: Any) -> Any:
+    """Call the C function at an address with some integers and the data of some contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = ir.IntType(8).as_pointer()
-        passed = [builder.inttoptr(arguments[1], pointer)]
+        passed = [builder.inttoptr(builder.extract_value(arguments[1], k), pointer) for k in range(len(words))]
         for k, kind in enumerate(arrays):
             array = context.make_array(kind)(context, builder, builder.extract_value(arguments[2], k))
             passed.append(builder.bitcast(array.data, pointer))
         prototype = ir.FunctionType(ir.VoidType(), [pointer] * len(passed))
         builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), passed)
 
-    return numba.void(function, first, arrays), generate
+    return numba.void(function, words, arrays), generate
 
 
 call = numba.extending.intrinsic(_call)
 
-_CACHE_VERSION = 1
+_CACHE_VERSION = 2
 """Raise it when a function below changes: PyTensor's cache does not look at their code."""
 
 
@@ -132,7 +132,7 @@ def _compiled_handle(op: Handle, **_: Any) -> Any:
 def _compiled_solve(op: Solve, **_: Any) -> Any:
     def solve(handle: Any, theta: Any) -> Any:
         values, tape = np.empty(handle[3]), np.empty(handle[4])
-        call(handle[0], handle[2], (np.ascontiguousarray(theta), values, tape))
+        call(handle[0], (handle[2], 1), (np.ascontiguousarray(theta), values, tape))
         return values, tape
 
     return basic.numba_njit(solve), _CACHE_VERSION
@@ -141,7 +141,7 @@ def _compiled_solve(op: Solve, **_: Any) -> Any:
 def _compiled_gradient(op: SolveGradient, **_: Any) -> Any:
     def solve_gradient(handle: Any, theta: Any, tape: Any, weights: Any) -> Any:
         gradient = np.empty(len(theta))
-        call(handle[1], handle[2], (np.ascontiguousarray(theta), tape, np.ascontiguousarray(weights), gradient))
+        call(handle[1], (handle[2], 1), (np.ascontiguousarray(theta), tape, np.ascontiguousarray(weights), gradient))
         return gradient
 
     return basic.numba_njit(solve_gradient), _CACHE_VERSION
@@ -150,7 +150,7 @@ def _compiled_gradient(op: SolveGradient, **_: Any) -> Any:
 def _compiled_density(op: LogDensity, **_: Any) -> Any:
     def log_density(handle: Any, point: Any) -> Any:
         result = np.empty(1 + len(point))
-        call(handle[0], handle[1], (np.ascontiguousarray(point), result))
+        call(handle[0], (handle[1],), (np.ascontiguousarray(point), result))
         return np.asarray(result[0]), result[1:]
 
     return basic.numba_njit(log_density), _CACHE_VERSION

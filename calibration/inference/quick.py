@@ -27,14 +27,14 @@ GRADES = (("good", 0.15, 1.05, 0.02), ("rough", 0.5, 1.25, 0.1))
 
 
 def plan_for(density: Density) -> Round:
-    draws = EFFORT / (density.solver.tape_size * math.sqrt(density.size))
+    draws = EFFORT / (density.solver.tape_size / density.solver.lanes * math.sqrt(density.size))
     return Round(TUNE, int(np.clip(draws, LEAST_DRAWS, MOST_DRAWS)), 0.8, max_depth=5)
 
 
 def sample(
     density: Density, shear: Shear, starts: Array, plan: Round, seeds: list[int], cores: int, tick: Any
 ) -> Chains:
-    sheared, size = ShearedDensity(density, shear), density.size
+    sheared, size = ShearedDensity(density, shear, cores), density.size
 
     def started_at(start: Array) -> Any:
         return from_pyfunc(
@@ -47,7 +47,7 @@ def sample(
             make_initial_point_fn=lambda seed: start,
         )
 
-    return run_chains(started_at, density, shear, starts, plan, seeds, cores, tick)
+    return run_chains(started_at, sheared, starts, plan, seeds, tick)
 
 
 def reliability(mixing: Mixing, check: SolverCheck | None) -> dict[str, Any]:

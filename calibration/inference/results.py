@@ -11,7 +11,6 @@ from tbcalib.compat import group, inference_data
 from tbcalib.inference.density import Density
 from tbcalib.inference.standard import standard_map
 from tbcalib.problem import Problem
-from tbcalib.resources import in_parallel
 from tbcalib.solvers.task import Array
 
 PRIOR_DRAWS = 1000
@@ -55,12 +54,8 @@ def assemble(
     def by_target(name: str, values: Array) -> xr.Dataset:
         return _dataset({name: ((*_SAMPLE, "target")[-values.ndim :], values)}, {"target": likelihood.labels})
 
-    def solve(theta: Array) -> Array:
-        return np.array([density.solver.values(row) for row in theta])
-
     def fitted(z: Array) -> Array:
-        batches = np.array_split(density.standard.natural(z.reshape(-1, density.size)), 20)
-        return np.concatenate(list(in_parallel(solve, batches, cores))).reshape(*z.shape[:2], -1)
+        return density.values_at(z.reshape(-1, density.size), cores).reshape(*z.shape[:2], -1)
 
     prior_z = rng.standard_normal((1, PRIOR_DRAWS, density.size))
     after, before = fitted(chains.z), fitted(prior_z)

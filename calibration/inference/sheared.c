@@ -4,7 +4,8 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#define FOR(i, n) for (int64_t i = 0; i < (n); ++i)
+#include "requests.h"
+
 #define ROOT_HALF 0.70710678118654752
 #define TWO_OVER_ROOT_PI 1.1283791670955126
 
@@ -17,9 +18,9 @@ typedef struct {
 } Bend;
 
 typedef struct {
-    int64_t n, n_bends, n_targets, tape_size, cells;
-    void (*forward)(void *, const double *, double *, double *);
-    void (*backward)(void *, const double *, double *, const double *, double *);
+    int64_t n, n_bends, n_targets, cells;
+    void (*forward)(void *, int64_t, const double *, double *, double *);
+    void (*backward)(void *, int64_t, const double *, double *, const double *, double *);
     void *solver;
     const Bend *bends;
     const double *centre, *scale, *skew;
@@ -116,59 +117,92 @@ static double log_normal_cdf(double r, double *slope) {
     return value;
 }
 
-/* `result` gets the log density, which is minus infinity if the solve fails, and then the gradient. */
-void tb_sheared(const Context *c, const double *e, double *result) {
-    int64_t n = c->n, m = c->n_targets, size = 6 * n + 4 * m;
-    FOR(k, c->n_bends) size += work_size(c->bends + k);
-    double *work = calloc(size, sizeof(double));
-    double *tape = malloc(c->tape_size * sizeof(double)), *gradient = result + 1, total = c->constant;
-    result[0] = -INFINITY;
-    FOR(i, n) gradient[i] = 0;
-    if (!work || !tape) goto done;
-    double *root = work, *warped = root + n, *z = warped + n, *theta = z + n, *slope = theta + n, *z_bar = slope + n;
-    double *fitted = z_bar + n, *gap = fitted + m, *r = gap + m, *weights = r + m, *space = weights + m;
+/* One point's zeroed work space. The last four are its rows of the arrays that the solver takes. */
+typedef struct { double *root, *warped, *z, *slope, *gap, *r, *bends, *theta, *z_bar, *fitted, *weights; } Point;
 
+static int64_t point_size(const Context *c) {
+    int64_t size = 4 * c->n + 2 * c->n_targets;
+    FOR(k, c->n_bends) size += work_size(c->bends + k);
+    return size;
+}
+
+static Point place(const Context *c, double *memory, int64_t count, int64_t k) {
+    int64_t n = c->n, m = c->n_targets;
+    double *own = memory + k * point_size(c), *theta = memory + count * point_size(c), *fitted = theta + 2 * count * n;
+    return (Point){own, own + n, own + 2 * n, own + 3 * n, own + 4 * n, own + 4 * n + m, own + 4 * n + 2 * m,
+                   theta + k * n, theta + (count + k) * n, fitted + k * m, fitted + (count + k) * m};
+}
+
+/* Fills in the parameters, and returns the log prior with the Jacobian. */
+static double to_parameters(const Context *c, const double *e, Point p) {
+    int64_t n = c->n;
+    double total = 0, *space = p.bends;
     FOR(i, n) {
-        root[i] = sqrt(1 + e[i] * e[i]);
-        warped[i] = e[i] + c->skew[i] * (root[i] - 1);
-        z[i] = c->centre[i];
-        if (c->skew[i] != 0) total += log1p(c->skew[i] * e[i] / root[i]);
+        p.root[i] = sqrt(1 + e[i] * e[i]);
+        p.warped[i] = e[i] + c->skew[i] * (p.root[i] - 1);
+        p.z[i] = c->centre[i];
+        if (c->skew[i] != 0) total += log1p(c->skew[i] * e[i] / p.root[i]);
     }
-    times(c->scale, n, n, warped, z);
-    for (const Bend *b = c->bends; b < c->bends + c->n_bends; space += work_size(b++)) bend(b, n, lay_out(b, space), z);
+    times(c->scale, n, n, p.warped, p.z);
+    for (const Bend *b = c->bends; b < c->bends + c->n_bends; space += work_size(b++)) bend(b, n, lay_out(b, space), p.z);
     FOR(i, n) {
-        theta[i] = natural(c, i, z[i], slope + i);
-        total -= z[i] * z[i] / 2;
+        p.theta[i] = natural(c, i, p.z[i], p.slope + i);
+        total -= p.z[i] * p.z[i] / 2;
     }
-    c->forward(c->solver, theta, fitted, tape);
-    FOR(i, m) gap[i] = log(c->observed[i] / fitted[i]);
-    times(c->whitener, m, m, gap, r);
+    return total;
+}
+
+/* Returns the log likelihood, and leaves its gradient by the fitted values in `weights`. */
+static double weigh(const Context *c, Point p) {
+    int64_t m = c->n_targets;
+    double total = c->constant;
+    FOR(i, m) p.gap[i] = log(c->observed[i] / p.fitted[i]);
+    times(c->whitener, m, m, p.gap, p.r);
     FOR(i, m) {
         if (c->is_limit[i]) {
-            total += log_normal_cdf(r[i], r + i);
+            total += log_normal_cdf(p.r[i], p.r + i);
         } else {
-            total -= r[i] * r[i] / 2;
-            r[i] = -r[i];
+            total -= p.r[i] * p.r[i] / 2;
+            p.r[i] = -p.r[i];
         }
     }
-    if (!isfinite(total)) goto done;
+    transposed_times(c->whitener, m, m, p.r, p.weights);
+    FOR(i, m) p.weights[i] /= -p.fitted[i];
+    return total;
+}
 
-    transposed_times(c->whitener, m, m, r, weights);
-    FOR(i, m) weights[i] /= -fitted[i];
-    c->backward(c->solver, theta, tape, weights, z_bar);
-    FOR(i, n) z_bar[i] = z_bar[i] * slope[i] - z[i];
+/* Adds the gradient by `e`, given in `z_bar` that of the likelihood by the parameters. */
+static void pull_back(const Context *c, const double *e, Point p, double *gradient) {
+    int64_t n = c->n;
+    double *space = p.root + point_size(c);
+    FOR(i, n) p.z_bar[i] = p.z_bar[i] * p.slope[i] - p.z[i];
     for (int64_t k = c->n_bends - 1; k >= 0; --k) {
         space -= work_size(c->bends + k);
-        bend_backward(c->bends + k, n, lay_out(c->bends + k, space), z_bar);
+        bend_backward(c->bends + k, n, lay_out(c->bends + k, space), p.z_bar);
     }
-    transposed_times(c->scale, n, n, z_bar, gradient);
+    transposed_times(c->scale, n, n, p.z_bar, gradient);
     FOR(i, n) {
-        double stretch = 1 + c->skew[i] * e[i] / root[i];
-        gradient[i] = gradient[i] * stretch + c->skew[i] / (root[i] * root[i] * root[i] * stretch);
-        if (!isfinite(gradient[i])) total = -INFINITY;
+        double root = p.root[i], stretch = 1 + c->skew[i] * e[i] / root;
+        gradient[i] = gradient[i] * stretch + c->skew[i] / (root * root * root * stretch);
     }
-    result[0] = total;
-done:
-    free(work);
-    free(tape);
+}
+
+/* The log density is minus infinity where the solve fails. */
+void tb_answer(const void *context, int64_t count, Request *const *requests, double *tape) {
+    const Context *c = context;
+    double *memory = calloc(count * (point_size(c) + 2 * c->n + 2 * c->n_targets), sizeof(double)), totals[count];
+    FOR(k, count) FOR(i, 1 + c->n) requests[k]->result[i] = i ? 0 : -INFINITY;
+    if (!memory) return;
+    Point first = place(c, memory, count, 0);
+    FOR(k, count) totals[k] = to_parameters(c, requests[k]->point, place(c, memory, count, k));
+    c->forward(c->solver, count, first.theta, first.fitted, tape);
+    FOR(k, count) totals[k] += weigh(c, place(c, memory, count, k));
+    c->backward(c->solver, count, first.theta, tape, first.weights, first.z_bar);
+    FOR(k, count) {
+        double *result = requests[k]->result, sum = totals[k];
+        pull_back(c, requests[k]->point, place(c, memory, count, k), result + 1);
+        FOR(i, c->n) sum += result[1 + i];
+        if (isfinite(sum)) result[0] = totals[k];
+    }
+    free(memory);
 }

@@ -1,6 +1,7 @@
 """The log posterior in the sampler's coordinates, behind one C entry point."""
 
 import ctypes
+import weakref
 from dataclasses import astuple
 from importlib.resources import files
 from typing import Any
@@ -16,12 +17,22 @@ from tbcalib.solvers.task import Array
 
 ENTRY = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 """(context, point, result): the result is the log density followed by its gradient."""
+_SOURCES = ("requests.c", "requests.h", "sheared.c")
+
+
+def _library() -> ctypes.CDLL:
+    folder = files("tbcalib.inference")
+    texts = {name: folder.joinpath(name).read_text(encoding="utf-8") for name in _SOURCES}
+    return cached_library("".join(texts.values()), lambda: {name: Source(text) for name, text in texts.items()})
 
 
 class ShearedDensity:
-    """Compiled where there is a C compiler, and in NumPy elsewhere. `handle` is valid while this object lives."""
+    """Compiled where there is a C compiler, and in NumPy elsewhere. `handle` is valid while this object lives.
 
-    def __init__(self, density: Density, shear: Shear) -> None:
+    It keeps `cores` busy when `threads` threads call it: their points share the solver's lanes.
+    """
+
+    def __init__(self, density: Density, shear: Shear, cores: int = 1) -> None:
         self.density, self.shear = density, shear
         solver, likelihood = density.solver, density.likelihood
         self._arrays: list[Any] = []
@@ -30,19 +41,25 @@ class ShearedDensity:
             for b in shear.bends
         ]
         self._arrays.append(np.array(bends, dtype=np.int64))
-        words = [density.size, len(bends), len(likelihood.observed), solver.tape_size, standard.CELLS]
+        words = [density.size, len(bends), len(likelihood.observed), standard.CELLS]
         words += [*solver.addresses, self._arrays[-1].ctypes.data]
         words += self._addresses(shear.centre, shear.scale, shear.skew, *astuple(density.standard))
         words += self._addresses(likelihood.observed, likelihood.whitener, likelihood.is_limit)
         constant = -likelihood.scale - np.log(likelihood.observed[~likelihood.is_limit]).sum()
         self._context = np.append(np.array(words, dtype=np.int64), np.array([standard.REACH, constant]).view(np.int64))
-        source = files("tbcalib.inference").joinpath("sheared.c").read_text(encoding="utf-8")
         self._entry: Any
         try:
-            self._entry = ENTRY(("tb_sheared", cached_library(source, lambda: {"sheared.c": Source(source)})))
+            library = _library()
         except CannotCompile:
-            self._entry = ENTRY(self._callback)
-        self.handle = np.array([address_of(self._entry), self._context.ctypes.data], dtype=np.int64)
+            self._entry, queue, self.threads = ENTRY(self._callback), 0, cores
+        else:
+            self._entry, self.threads = ENTRY(("tb_ask", library)), cores * solver.lanes
+            opener = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, *[ctypes.c_int64] * 3)(("tb_open", library))
+            queue = opener(self._context.ctypes.data, solver.lanes, cores, solver.tape_size)
+            if not queue:
+                raise MemoryError
+            weakref.finalize(self, library.tb_close, ctypes.c_void_p(queue)).atexit = False
+        self.handle = np.array([address_of(self._entry), queue], dtype=np.int64)
 
     def _addresses(self, *arrays: Any) -> list[int]:
         kept = [np.ascontiguousarray(array, dtype=np.int64 if array.dtype.kind == "i" else float) for array in arrays]
@@ -61,5 +78,5 @@ class ShearedDensity:
 
     def __call__(self, e: Array) -> tuple[float, Array]:
         point, result = np.ascontiguousarray(e, dtype=float).reshape(self.density.size), np.empty(1 + len(e))
-        self._entry(self._context.ctypes.data, point.ctypes.data, result.ctypes.data)
+        self._entry(int(self.handle[1]), point.ctypes.data, result.ctypes.data)
         return float(result[0]), result[1:]

@@ -12,10 +12,10 @@ import numpy as np
 
 from tbcalib.solvers.task import Array, Task
 
-FORWARD = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
-"""(context, theta, values, tape)"""
-BACKWARD = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
-"""(context, theta, tape, weights, gradient)"""
+FORWARD = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 3)
+"""(context, count, theta, values, tape), for `count` solves at once: up to the solver's `lanes`."""
+BACKWARD = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 4)
+"""(context, count, theta, tape, weights, gradient)"""
 
 NO_EQUILIBRIUM = "no equilibrium was found"
 NOT_FINITE = "the solution is not finite"
@@ -54,6 +54,8 @@ class Solver(ABC):
     tape_size: int
     gradients: int
     failures: int
+    lanes = 1
+    """How many solves cost no more than one."""
 
     @abstractmethod
     def forward(self, theta: Array) -> tuple[Array, Array]:
@@ -75,9 +77,17 @@ class Solver(ABC):
     def values(self, theta: Array) -> Array:
         return self.forward(theta)[0]
 
+    def values_at(self, thetas: Array) -> Array:
+        """A row of readings for each row of parameters."""
+        return np.array([self.values(theta) for theta in thetas])
+
+    def gradients_of(self, theta: Array, tape: Array, weights: Array) -> Array:
+        """`backward` for each row of weights."""
+        return np.array([self.backward(theta, tape, row) for row in weights])
+
     def jacobian(self, theta: Array) -> tuple[Array, Array]:
         values, tape = self.forward(theta)
-        return values, np.array([self.backward(theta, tape, row) for row in np.eye(len(values))])
+        return values, self.gradients_of(theta, tape, np.eye(len(values)))
 
 
 def address_of(function: Any) -> int:
@@ -140,11 +150,11 @@ class PythonSolver(Solver):
         n, m = len(self.task.free), len(self.task.readings)
 
         # An exception cannot cross into C. The outputs start as NaN, so that one reads as a failure.
-        def forward(_: int, theta: int, values: int, tape: int) -> None:
+        def forward(_: int, count: int, theta: int, values: int, tape: int) -> None:
             view(values, m)[:], view(tape, self.tape_size)[:] = np.nan, 0.0
             view(values, m)[:], view(tape, self.tape_size)[:] = self.forward(view(theta, n))
 
-        def backward(_: int, theta: int, tape: int, weights: int, gradient: int) -> None:
+        def backward(_: int, count: int, theta: int, tape: int, weights: int, gradient: int) -> None:
             view(gradient, n)[:] = np.nan
             view(gradient, n)[:] = self.backward(view(theta, n), view(tape, self.tape_size), view(weights, m))
 

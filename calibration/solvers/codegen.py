@@ -9,16 +9,18 @@ from tbcalib.solvers.kernels import build_kernels
 from tbcalib.solvers.lowering import Lowered
 from tbcalib.solvers.scheme import RK4, ROS34PW2
 
-_C = {
+_ARITHMETIC = {
     ca.OP_ASSIGN: "{0}",
     ca.OP_ADD: "{0} + {1}",
     ca.OP_SUB: "{0} - {1}",
     ca.OP_MUL: "{0} * {1}",
     ca.OP_DIV: "{0} / {1}",
     ca.OP_NEG: "-{0}",
-    ca.OP_INV: "1 / {0}",
+    ca.OP_INV: "1.0 / {0}",
     ca.OP_SQ: "{0} * {0}",
-    ca.OP_TWICE: "2 * {0}",
+    ca.OP_TWICE: "2.0 * {0}",
+}
+_LANE_BY_LANE = {
     ca.OP_POW: "pow({0}, {1})",
     ca.OP_CONSTPOW: "pow({0}, {1})",
     ca.OP_FMIN: "fmin({0}, {1})",
@@ -40,9 +42,15 @@ _C = {
 
 
 def _signature(function: Any) -> str:
-    arguments = [f"const double *restrict in{k}" for k in range(function.n_in())]
-    arguments += [f"double *restrict out{k}" for k in range(function.n_out())]
+    arguments = [f"const real *restrict in{k}" for k in range(function.n_in())]
+    arguments += [f"real *restrict out{k}" for k in range(function.n_out())]
     return f"void tb_{function.name()}({', '.join(arguments)})"
+
+
+def _assignment(name: str, op: int, operands: list[str]) -> str:
+    if op in _ARITHMETIC:
+        return f"real {name} = {_ARITHMETIC[op].format(*operands)};"
+    return f"real {name}; EACH LANE({name}) = {_LANE_BY_LANE[op].format(*(f'LANE({x})' for x in operands))};"
 
 
 def _definition(function: Any) -> str:
@@ -55,11 +63,12 @@ def _definition(function: Any) -> str:
         if op == ca.OP_INPUT:
             held[result[0]] = f"in{source[0]}[{source[1]}]"
         elif op == ca.OP_CONST:
-            held[result[0]] = f"({function.instruction_constant(k)!r})".replace("inf", "INFINITY").replace("nan", "NAN")
+            number = repr(function.instruction_constant(k)).replace("inf", "HUGE_VAL").replace("nan", "(double)NAN")
+            held[result[0]] = f"ALL({number})"
         elif op != ca.OP_OUTPUT:
-            lines.append(f"double a{k} = {_C[op].format(*(held[j] for j in source))};")
+            lines.append(_assignment(f"a{k}", op, [held[j] for j in source]))
             held[result[0]] = f"a{k}"
-        elif not (adds and held[source[0]] == "(0.0)"):
+        elif not (adds and held[source[0]] == "ALL(0.0)"):
             lines.append(f"out{result[0]}[{result[1]}] {'+=' if adds else '='} {held[source[0]]};")
     return "\n".join([_signature(function) + " {", *lines, "}\n"])
 
@@ -69,8 +78,8 @@ def _array(kind: str, name: str, items: Iterable[float]) -> str:
     return f"static const {kind} {name}[] = {{{', '.join(map(repr, [*items, 0]))}}};"
 
 
-def generate(low: Lowered) -> tuple[str, list[str]]:
-    """A header for the driver, and one source for each kernel."""
+def generate(low: Lowered) -> tuple[str, dict[str, str]]:
+    """A header for the drivers, and each kernel's source by its name."""
     kernels = build_kernels(low)
     scheme = ROS34PW2 if low.system.stiff else RK4
     constants = {
@@ -92,4 +101,4 @@ def generate(low: Lowered) -> tuple[str, list[str]]:
     for name, (rows, columns) in (("PUSH", kernels.push), ("PULL", kernels.pull)):
         header += [_array("int", f"{name}_ROW", rows), _array("int", f"{name}_COLUMN", columns)]
     header += [_signature(function) + ";" for function in kernels.functions.values()]
-    return "\n".join(header) + "\n", [_definition(function) for function in kernels.functions.values()]
+    return "\n".join(header) + "\n", {name: _definition(function) for name, function in kernels.functions.items()}

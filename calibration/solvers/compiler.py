@@ -11,7 +11,9 @@ import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from filelock import FileLock
 
 from tbcalib.resources import available_cores, cache_folder, in_parallel
@@ -41,6 +43,15 @@ def _compiler() -> list[str]:
     raise CannotCompile("no C compiler was found")
 
 
+def _flags() -> list[str]:
+    """With AVX2 and fused multiplication where the processor has them. They are part of a library's name, so
+    machines of different ages can share a cache."""
+    extensions: Any = np.show_config(mode="dicts").get("SIMD Extensions", {})
+    found = {*extensions.get("baseline", ()), *extensions.get("found", ())}
+    wide = ["-mavx2", "-mfma"] if "X86_V3" in found or {"AVX2", "FMA3"} <= found else []
+    return ["-std=c11", "-fPIC", "-fno-math-errno", "-ffp-contract=fast", "-fexpensive-optimizations", *wide]
+
+
 def _compile(sources: Sources, library: Path) -> None:
     compiler = _compiler()
     with tempfile.TemporaryDirectory(dir=library.parent, prefix="building-") as name:
@@ -54,9 +65,9 @@ def _compile(sources: Sources, library: Path) -> None:
         for file, source in made.items():
             (folder / file).write_text(source.text, encoding="utf-8")
         units = sorted((file for file in made if file.endswith(".c")), key=lambda file: -len(made[file].text))
-        commands = [["-std=c11", "-fPIC", "-fno-math-errno", made[file].optimisation, "-c", file] for file in units]
+        commands = [[*_flags(), made[file].optimisation, "-c", file] for file in units]
         list(in_parallel(run, commands, available_cores()))
-        run(["-shared", "-o", "library.so", *(f"{file[:-2]}.o" for file in units), "-lm"])
+        run(["-shared", "-o", "library.so", *(f"{file[:-2]}.o" for file in units), "-lm", "-pthread"])
         library.with_suffix(".sha256").write_text(_digest(folder / "library.so"))
         (folder / "library.so").replace(library)
 
@@ -85,7 +96,7 @@ def cached_library(identity: str, sources: Sources) -> ctypes.CDLL:
 
     A cache folder that cannot be written is done without.
     """
-    digest = hashlib.sha256(identity.encode() + Path(__file__).read_bytes()).hexdigest()
+    digest = hashlib.sha256(f"{identity}{_flags()}".encode() + Path(__file__).read_bytes()).hexdigest()
     folder = cache_folder().absolute() / "compiled"
     name = f"{digest[:32]}-{platform.system()}-{platform.machine()}.so"
     if (folder, name) not in _loaded:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbcalib.solvers import base
 from tbcalib.solvers.base import Failure, Solver
-from tbcalib.solvers.library import load_library
+from tbcalib.solvers.library import LANES, load_library
 from tbcalib.solvers.scheme import plan
 from tbcalib.solvers.task import Array, Task
 
@@ -26,10 +26,10 @@ class _Context(ctypes.Structure):
     )
 
 
-def _checked(array: Array, size: int) -> Array:
+def _checked(array: Array, *shape: int) -> Array:
     array = np.ascontiguousarray(array, dtype=np.float64)
-    if array.shape != (size,):
-        raise ValueError(f"The solver takes {size} numbers here, not an array of shape {array.shape}.")
+    if array.shape != shape:
+        raise ValueError(f"The solver takes an array of shape {shape} here, not {array.shape}.")
     return array
 
 
@@ -37,10 +37,11 @@ class GridSolver(Solver):
     """Raises `CannotCompile` where there is no C compiler. Each step is cut into `refinement` parts."""
 
     name = "grid"
+    lanes = LANES[name]
 
     def __init__(self, task: Task, refinement: int = 1) -> None:
         self.task, self.refinement = task, refinement
-        library, layout = load_library(task.system), plan(task, refinement)
+        library, layout = load_library(task.system, self.name), plan(task, refinement)
         rows, columns = np.nonzero(layout.matrix)
         arrays = (layout.times, layout.offset, layout.matrix[rows, columns], layout.scales, rows, columns)
         self._arrays = [np.ascontiguousarray(array) for array in (*arrays, layout.readings)]
@@ -75,14 +76,28 @@ class GridSolver(Solver):
     def addresses(self) -> tuple[int, int, int]:
         return base.address_of(self._forward), base.address_of(self._backward), self._address
 
-    def forward(self, theta: Array) -> tuple[Array, Array]:
-        theta = _checked(theta, len(self.task.free))
-        values, tape = np.empty(len(self.task.readings)), np.empty(self.tape_size)
-        self._forward(self._address, theta.ctypes.data, values.ctypes.data, tape.ctypes.data)
+    def _solve(self, thetas: Array) -> tuple[Array, Array]:
+        thetas = _checked(thetas, len(thetas), len(self.task.free))
+        values, tape = np.empty((len(thetas), len(self.task.readings))), np.empty(self.tape_size)
+        for first in range(0, len(thetas), self.lanes):
+            rows = thetas[first : first + self.lanes]
+            self._forward(self._address, len(rows), rows.ctypes.data, values[first:].ctypes.data, tape.ctypes.data)
         return values, tape
 
+    def forward(self, theta: Array) -> tuple[Array, Array]:
+        values, tape = self._solve(np.asarray(theta)[None])
+        return values[0], tape
+
+    def values_at(self, thetas: Array) -> Array:
+        return self._solve(thetas)[0]
+
     def backward(self, theta: Array, tape: Array, weights: Array) -> Array:
-        tape, weights = _checked(tape, self.tape_size), _checked(weights, len(self.task.readings))
-        gradient = np.empty(len(self.task.free))
-        self._backward(self._address, None, tape.ctypes.data, weights.ctypes.data, gradient.ctypes.data)
-        return gradient
+        return np.asarray(self.gradients_of(theta, tape, np.asarray(weights)[None])[0])
+
+    def gradients_of(self, theta: Array, tape: Array, weights: Array) -> Array:
+        tape, weights = _checked(tape, self.tape_size), _checked(weights, len(weights), len(self.task.readings))
+        found = np.empty((len(weights), len(self.task.free)))
+        for first in range(0, len(weights), self.lanes):
+            rows = weights[first : first + self.lanes]
+            self._backward(self._address, len(rows), None, tape.ctypes.data, rows.ctypes.data, found[first:].ctypes.data)
+        return found

@@ -1,4 +1,4 @@
-"""A model's compiled library: its generated kernels, and the drivers in c/."""
+"""A model's compiled libraries: its generated kernels, and a driver from c/."""
 
 import ctypes
 from importlib.resources import files
@@ -11,7 +11,8 @@ from tbcalib.solvers.codegen import generate
 from tbcalib.solvers.compiler import Source, cached_library
 from tbcalib.solvers.lowering import lower
 
-_DRIVERS = ("common.h", "cvodes.c", "equilibrium.c", "grid.c")
+LANES = {"grid": 4, "cvodes": 1}
+"""How many solves each driver advances side by side."""
 _GENERATORS = ("codegen.py", "kernels.py", "library.py", "lowering.py", "scheme.py", "sparse_lu.py")
 
 
@@ -19,14 +20,17 @@ def own_source(name: str) -> str:
     return files("tbcalib.solvers").joinpath(name).read_text(encoding="utf-8")
 
 
-def load_library(system: System) -> ctypes.CDLL:
+def load_library(system: System, driver: str) -> ctypes.CDLL:
     """Raises `CannotCompile` if the library is not in the cache and there is no C compiler."""
-    drivers = {name: Source(own_source(f"c/{name}")) for name in _DRIVERS}
+    drivers = {name: Source(own_source(f"c/{name}")) for name in ("equilibrium.c", f"{driver}.c")}
+    drivers["common.h"] = Source(f"#define LANES {LANES[driver]}\n{own_source('c/common.h')}")
 
     def sources() -> dict[str, Source]:
         header, kernels = generate(lower(system))
+        if driver == "cvodes":
+            kernels.pop("matrix_vjp", None)
         # Higher levels take far longer on straight-line code, and gain little.
-        units = {f"kernel{k}.c": Source(f"#include <math.h>\n{text}", "-O1") for k, text in enumerate(kernels)}
+        units = {f"tb_{name}.c": Source(f'#include "common.h"\n{text}', "-O1") for name, text in kernels.items()}
         return {"model.h": Source(header), **drivers, **units}
 
     parts = [equations_hash(system), casadi.__version__, *map(own_source, _GENERATORS)]

@@ -41,7 +41,7 @@ class NativeEngine(Engine):
 
     def __init__(self, system: System, tolerance: float) -> None:
         self.tolerance, self._start, self._n = tolerance, system.start, len(system.states)
-        functions, library = _cvodes_functions(), load_library(system)
+        functions, library = _cvodes_functions(), load_library(system, "cvodes")
         for name, address in functions.items():
             _POINTER.in_dll(library, f"api_{name}").value = address
         self._pools = ctypes.c_int.in_dll(library, "tb_pool_count").value
