@@ -1,7 +1,8 @@
 """All that differs between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
     import arviz as az
 
-__all__ = ["az", "diagnostic_figure", "group", "inference_data", "pareto_k", "set_attribute"]
+__all__ = ["az", "diagnostic_figure", "group", "inference_data", "pareto_k", "set_attribute", "without_jit"]
 
 ARVIZ_1 = not az.__version__.startswith("0.")
 
@@ -29,6 +30,19 @@ def group(idata: Any, name: str) -> xr.Dataset:
 def set_attribute(idata: Any, name: str, value: str) -> None:
     """On the posterior group."""
     idata["posterior"].attrs[name] = value
+
+
+@contextmanager
+def without_jit() -> Iterator[None]:
+    """ArviZ 0 compiles its statistics on first use, which takes longer than computing them."""
+    enabled = not ARVIZ_1 and az.Numba.numba_flag
+    if enabled:
+        az.Numba.disable_numba()
+    try:
+        yield
+    finally:
+        if enabled:
+            az.Numba.enable_numba()
 
 
 def pareto_k(log_ratios: Any) -> float:
@@ -56,9 +70,12 @@ def diagnostic_figure(kind: str, idata: Any, names: Sequence[str], size: tuple[f
         figure = collection.viz["figure"].item()
         figure.set_layout_engine("constrained")
         return figure
+    if kind == "rank":
+        options |= {"kind": "vlines", "marker_vlines_kwargs": {"markersize": 3}}
     if kind == "pair":
         options |= {"divergences": True, "scatter_kwargs": {"alpha": 0.15, "s": 4}}
-    axes = plot(idata, backend="matplotlib", figsize=size, show=False, **options)
+    with without_jit():
+        axes = plot(idata, backend="matplotlib", figsize=size, show=False, **options)
     figure = next(axis for axis in np.ravel(axes) if axis is not None).figure
     for axis in figure.axes:
         for text in (axis.title, axis.xaxis.label, axis.yaxis.label):

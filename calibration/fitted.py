@@ -89,7 +89,9 @@ class Fit:
 
         check, task = self.diagnostics.solver_check, self.problem.task
         try:
-            solver: Solver = GridSolver(task, check["refinement"]) if check else CvodesSolver(task)
+            solver: Solver = (
+                GridSolver(task, check["refinement"], check.get("correction")) if check else CvodesSolver(task)
+            )
         except CannotCompile:
             solver = CvodesSolver(task)
         return natural_model(self.problem, Likelihood(self.problem.targets), solver)

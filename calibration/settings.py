@@ -15,8 +15,8 @@ class Settings:
 
     solver: str = "grid"
     seed: int = 1
-    chains: int = 4
-    draws: int = 1000
+    chains: int = 8
+    draws: int = 500
     tune: int = 100
     rounds: int = 5
     projection_draws: int = 1000

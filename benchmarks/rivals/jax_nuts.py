@@ -1,9 +1,10 @@
 """NumPyro's NUTS on diffrax, with the Laplace covariance as a dense mass matrix.
 
 The flows are vectorised, and the equilibrium and its gradient are borrowed from our compiled code. The solver is
-Tsit5 unless `prepare` is given another, such as the implicit Kvaerno5.
+whichever gives a gradient sooner, of the explicit Tsit5 and the implicit Kvaerno5.
 """
 
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import sympy as sp
-from cases import density_for
+from cases import density_for, milliseconds
 from numpyro.infer.hmc import hmc
 
 from rivals import Rival
@@ -121,9 +122,16 @@ def _potential(problem: Problem, method: Any) -> Callable[[Any], Any]:
     return potential
 
 
-def prepare(problem: Problem, mode: Mode, method: Any = None) -> Rival:
-    potential = _potential(problem, method or diffrax.Tsit5())
+def _candidate(problem: Problem, method: Any, z: Array) -> tuple[float, str, Any, Any]:
+    potential = _potential(problem, method())
     gradient = jax.jit(jax.value_and_grad(potential))
+    each = milliseconds(lambda: jax.block_until_ready(gradient(z)))
+    print(f"{method.__name__}: {each:.0f} ms a gradient", file=sys.stderr)
+    return each, method.__name__, potential, gradient
+
+
+def prepare(problem: Problem, mode: Mode) -> Rival:
+    _, name, potential, gradient = min(_candidate(problem, m, mode.z) for m in (diffrax.Tsit5, diffrax.Kvaerno5))
     ours = density_for(problem, GridSolver(problem.task, 8)).linearise(mode.z)[0]
     np.testing.assert_allclose(gradient(mode.z)[0], (ours @ ours + mode.z @ mode.z) / 2, atol=0.1)
     begin, kernel = hmc(potential, algo="NUTS")
@@ -148,4 +156,4 @@ def prepare(problem: Problem, mode: Mode, method: Any = None) -> Rival:
             chains, steps = zip(*pool.map(chain, range(len(starts))), strict=True)
         return list(chains), sum(steps)
 
-    return Rival("NumPyro with diffrax", lambda z: jax.block_until_ready(gradient(z)), sample)
+    return Rival(f"NumPyro with diffrax ({name})", lambda z: jax.block_until_ready(gradient(z)), sample)

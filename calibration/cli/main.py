@@ -1,5 +1,6 @@
 """The program's entry: errors as one message, and a clean Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -26,6 +27,7 @@ def _handle_signals() -> None:
 
 def main() -> None:
     _handle_signals()
+    gc.set_threshold(100_000)  # Imports and compilers make millions of objects, and few of them die.
     os.environ["MPLBACKEND"] = "Agg"
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
 
@@ -36,3 +38,5 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()  # Or Python spends a second collecting what the end of the process frees anyway.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from tbcalib.inference.shear import Bend
+from tbcalib.resources import in_parallel
 from tbcalib.solvers.task import Array
 
 BOUNDED_PRECISION = 30.0
@@ -72,7 +73,7 @@ def _most_curved(slopes: Array, steepness: Array, spread: Array) -> Array:
     return np.asarray(np.linalg.solve(spread, axes).T)
 
 
-def fit_bend(drivers: Directions, tier: Directions, points: Array, heights: Array, slopes: Array) -> Bend:
+def fit_bend(drivers: Directions, tier: Directions, points: Array, heights: Array, slopes: Array, cores: int) -> Bend:
     """The bend that follows a ridge, but for a constant, from its height and its slopes at some points.
 
     `slopes` runs over points, pinned directions and drivers. Each point so gives one equation for every driver,
@@ -94,14 +95,19 @@ def fit_bend(drivers: Directions, tier: Directions, points: Array, heights: Arra
     used[n : 3 * n] = np.tile(drivers.single, 2)
     centred = (features - features.mean(axis=0))[:, used]
     normal, right = centred.T @ centred, centred.T @ heights
-    for batch in np.array_split(np.arange(len(points)), max(1, len(points) // 50)):
+
+    def slope_equations(batch: NDArray[np.int64]) -> tuple[Array, Array]:
         steepness, of_squares, of_monomials = bend.feature_slopes(points[batch])
         scaled = spread * steepness[:, None]
         blocks = [np.broadcast_to(spread, scaled.shape), scaled[..., drivers.single]]
         blocks += [(spread * of_squares[:, None])[..., drivers.single], scaled @ projections.T @ of_monomials]
         design = np.concatenate(blocks, axis=-1).reshape(-1, used.sum())
-        normal += design.T @ design
-        right += design.T @ (spread @ slopes[batch].transpose(0, 2, 1)).reshape(len(design), -1)
+        return design.T @ design, design.T @ (spread @ slopes[batch].transpose(0, 2, 1)).reshape(len(design), -1)
+
+    batches = np.array_split(np.arange(len(points)), max(1, len(points) // 30))
+    for left_part, right_part in in_parallel(slope_equations, batches, cores):
+        normal += left_part
+        right += right_part
     penalty = PENALTY * len(points) * np.where(np.arange(used.sum()) < n, 1e-6, 1) * centred.var(axis=0)
     weights = np.zeros((len(pinned.T), len(used)))
     weights[:, used] = np.linalg.solve(normal + np.diag(penalty + 1e-12), right).T

@@ -23,9 +23,12 @@ from tbcalib.progress import Progress
 from tbcalib.settings import Settings
 from tbcalib.solvers.task import Array
 
-PILOT = Round(tune=75, draws=150, target_accept=0.85)
-TARGET_ACCEPT = (0.85, 0.91, 0.95, 0.972, 0.985, 0.993, 0.997)
+PILOT = Round(tune=75, draws=80, target_accept=0.85, max_depth=5)
+TARGET_ACCEPT = (0.85, 0.92, 0.955, 0.975, 0.986, 0.993, 0.997)
 """Each round with too many divergences moves on to the next, which shortens the sampler's steps."""
+EXCESSES, PILOT_EXCESSES = (1, 2, 4), (1, 6, 12)
+"""It moves on once for each of these multiples of the limit that it exceeds. The pilot is allowed more, because
+the shear that is fitted to it removes most of its divergences."""
 KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
 """Draws that mix this well are added to. Any worse count as warm-up."""
 STUCK_BELOW = 0.05
@@ -74,6 +77,8 @@ class _Sampler:
 
     def sample_quickly(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         self.rounds = 1
+        if self.choice.on_grid:
+            self.choice.correct(self.starts, self.cores)
         chains = self._run("Sampling briefly", quick.plan_for(self.choice.fast), self.choice.fast)
         return chains, self._mixing(chains), self._check(chains)
 
@@ -83,7 +88,7 @@ class _Sampler:
         with self.progress.stage("Compiling the sampler"):
             nuts.compile_sampler(choice.fast.size)
         pilot = self._run("Warming up", PILOT, choice.fast)
-        self._take_care(pilot)
+        self._take_care(pilot, PILOT_EXCESSES)
         self._refit(pilot)
         if choice.on_grid:
             warm_up.refine_grid(choice, self.shear, pilot.pooled, rng, self.cores)
@@ -95,12 +100,11 @@ class _Sampler:
         with self.progress.stage("Checking the grid against CVODES"):
             return compare(self.choice.fast, self.choice.reference, self.shear, z, self.cores)
 
-    def _take_care(self, chains: Chains, at_least: int = 0) -> None:
+    def _take_care(self, chains: Chains, excesses: tuple[int, ...], at_least: int = 0) -> None:
         """Shorten the sampler's steps if too many draws diverged, and more so if far too many did."""
         excess = chains.statistics["diverging"].mean() / MOST_DIVERGENT
-        self.caution = min(
-            self.caution + max(at_least, sum(excess > times for times in (1, 2, 4))), len(TARGET_ACCEPT) - 1
-        )
+        moves = max(at_least, sum(excess > times for times in excesses))
+        self.caution = min(self.caution + moves, len(TARGET_ACCEPT) - 1)
 
     def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         self._warm_up()
@@ -127,7 +131,7 @@ class _Sampler:
             if mixing.too_divergent and unstable and self.choice.on_grid and self.choice.refinement < 4:
                 self.choice.refine(["its solves fail"])
             self._refit(chains)
-            self._take_care(chains, at_least=int(_stuck(mixing)))
+            self._take_care(chains, EXCESSES, at_least=int(_stuck(mixing)))
             plan = replace(plan, target_accept=TARGET_ACCEPT[self.caution])
             if _worth_keeping(mixing):
                 kept, plan = chains, replace(plan, draws=max(settings.draws, chains.z.shape[1]) * 2 // 3)
@@ -170,6 +174,8 @@ def calibrate(
         rounds=sampler.rounds,
         solver=density.solver.name,
         approximate=quick.reliability(mixing, check) if settings.quick else None,
-        solver_check=asdict(check) | {"refinement": choice.refinement} if check else None,
+        solver_check=asdict(check) | {"refinement": choice.refinement, "correction": choice.correction}
+        if check
+        else None,
     )
     return idata, diagnostics

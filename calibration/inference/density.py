@@ -33,6 +33,10 @@ class Density:
         batches = np.split(self.standard.natural(z), range(BATCH, len(z), BATCH))
         return np.concatenate(list(in_parallel(self.solver.values_at, batches, cores)))
 
+    def log_at(self, z: Array, cores: int) -> Array:
+        heights = self.likelihood.log_density(self.values_at(z, cores)) - (z**2).sum(axis=1) / 2
+        return np.asarray(np.where(np.isfinite(heights), heights, -np.inf))
+
     def log(self, z: Array) -> float:
         value = float(self.likelihood.log_density(self.values(z)) - z @ z / 2)
         return value if np.isfinite(value) else -np.inf

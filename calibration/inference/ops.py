@@ -1,7 +1,7 @@
 """PyTensor operations around C entry points. Under numba they run without Python's lock.
 
-What they call enters the graph as a value, its handle. Compiled code therefore holds no equations and no
-addresses: one cached copy serves every model, and cannot go stale when a model is edited.
+What they call enters the graph as a value, its handle. Cached code therefore holds no equations and no
+addresses: one copy serves every model, and cannot go stale when a model is edited.
 """
 
 from collections.abc import Sequence
@@ -80,24 +80,29 @@ class SolveGradient(Op):  # type: ignore[misc]
 
 
 class LogDensity(Op):  # type: ignore[misc]
-    """(handle of a `ShearedDensity`, point) to the log density and its gradient, which come from one pass."""
+    """A point to the log density and its gradient, which come from one pass.
 
-    __props__ = ()
+    The density is the `ShearedDensity` whose handle is in `slot` at the time of the call. A shared variable
+    would do the same, but nutpie takes three seconds longer to compile a model that has one.
+    """
 
-    def make_node(self, handle: Any, point: Any) -> Any:
-        return Apply(self, [handle, point], [pt.dscalar(), point.type()])
+    def __init__(self, slot: Any) -> None:
+        self.slot = slot
+
+    def make_node(self, point: Any) -> Any:
+        return Apply(self, [point], [pt.dscalar(), point.type()])
 
     def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
-        (entry, context), point = inputs[0].tolist(), np.ascontiguousarray(inputs[1])
+        (entry, context), point = self.slot.tolist(), np.ascontiguousarray(inputs[0])
         result = np.empty(1 + len(point))
         ENTRY(entry)(context, point.ctypes.data, result.ctypes.data)
         outputs[0][0], outputs[1][0] = np.array(result[0]), result[1:]
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[False, False], [True, False]]
+        return [[True, False]]
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return [disconnected_type(), cotangents[0] * outputs[1]]
+        return [cotangents[0] * outputs[1]]
 
     if not hasattr(Op, "pullback"):
         L_op = pullback
@@ -118,7 +123,16 @@ def _call(typing_context: Any, function: Any, words: Any, arrays: Any) -> Any:
     return numba.void(function, words, arrays), generate
 
 
-call = numba.extending.intrinsic(_call)
+def _read(typing_context: Any, address: Any) -> Any:
+    """The 64-bit integer at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()))
+
+    return numba.int64(numba.int64), generate
+
+
+call, read = numba.extending.intrinsic(_call), numba.extending.intrinsic(_read)
 
 _CACHE_VERSION = 2
 """Raise it when a function below changes: PyTensor's cache does not look at their code."""
@@ -148,15 +162,18 @@ def _compiled_gradient(op: SolveGradient, **_: Any) -> Any:
 
 
 def _compiled_density(op: LogDensity, **_: Any) -> Any:
-    def log_density(handle: Any, point: Any) -> Any:
+    slot = op.slot.ctypes.data
+
+    def log_density(point: Any) -> Any:
         result = np.empty(1 + len(point))
-        call(handle[0], (handle[1],), (np.ascontiguousarray(point), result))
+        call(read(slot), (read(slot + 8),), (np.ascontiguousarray(point), result))
         return np.asarray(result[0]), result[1:]
 
-    return basic.numba_njit(log_density), _CACHE_VERSION
+    return basic.numba_njit(log_density)
 
 
-basic.register_funcify_default_op_cache_key(LogDensity)(_compiled_density)
-basic.numba_funcify.register(Handle, _compiled_handle)  # With no cache key: it holds this process's addresses.
+# The first two have no cache key: they hold this process's addresses.
+basic.numba_funcify.register(LogDensity, _compiled_density)
+basic.numba_funcify.register(Handle, _compiled_handle)
 basic.register_funcify_default_op_cache_key(Solve)(_compiled_solve)
 basic.register_funcify_default_op_cache_key(SolveGradient)(_compiled_gradient)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 
 from tbcalib.inference.likelihood import Likelihood
@@ -78,13 +77,12 @@ def natural_model(problem: Problem, likelihood: Likelihood, solver: Solver) -> A
     return model
 
 
-def sheared_model(size: int) -> Any:
+def sheared_model(size: int, slot: Any) -> Any:
     """The same posterior in the sampler's coordinates, up to a constant.
 
-    Set the shared variable `density` to a `ShearedDensity.handle`. With the whole density in one operation,
+    Put a `ShearedDensity.handle` into the array `slot`. With the whole density in one operation,
     numba compiles the model several times sooner, and once for all problems of a size.
     """
     with pm.Model() as model:
-        handle = pytensor.shared(np.zeros(2, dtype=np.int64), name="density")
-        pm.Potential("posterior", LogDensity()(handle, pm.Flat("sheared", shape=size))[0])
+        pm.Potential("posterior", LogDensity(slot)(pm.Flat("sheared", shape=size))[0])
     return model

@@ -42,7 +42,7 @@ def _fit_bends(density: Density, points: Array, cores: int) -> tuple[tuple[Bend,
         coupling = across.transpose(0, 2, 1) @ roots
         width = np.linalg.inv(coupling @ tier.axes)
         heights = points @ tier.axes + (width @ (gradients @ tier.axes)[..., None])[..., 0]
-        bend = fit_bend(directions, tier, points, heights, -width @ coupling @ directions.axes)
+        bend = fit_bend(directions, tier, points, heights, -width @ coupling @ directions.axes, cores)
         rise = bend.pull_back(points[:, None], np.broadcast_to(tier.axes.T, coupling.shape)) - tier.axes.T
         roots = roots + across @ rise
         points, gradients, bends = points - bend.shift(points), bend.pull_back(points, gradients), (bend, *bends)
@@ -96,7 +96,7 @@ def _widened(density: Density, shear: Shear, draws: Array, rng: np.random.Genera
     e = shear.from_standard(moved)
     e += (WIDENING - 1) * (e - e.mean(axis=0)) + JITTER * rng.standard_normal(e.shape)
     moved = shear.to_standard(e)
-    heights = np.array(list(in_parallel(density.log, list(moved), cores)))
+    heights = density.log_at(moved, cores)
     return np.vstack([kept, moved[heights > np.sort(heights)[len(heights) // 10]]])
 
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from tbcalib.inference.density import Density
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.standard import standard_map
@@ -14,6 +16,7 @@ from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.grid import GridSolver
 from tbcalib.solvers.interpreted import InterpretedGridSolver
 from tbcalib.solvers.sunode_solver import SunodeSolver
+from tbcalib.solvers.task import Array
 
 FINEST = 32
 """The most parts into which a step is cut."""
@@ -24,6 +27,7 @@ class SolverChoice:
 
     def __init__(self, problem: Problem, likelihood: Likelihood, solver_name: str, progress: Progress) -> None:
         self._progress, self.refinement = progress, 1
+        self.correction: list[float] | None = None
         task = problem.task
         self._grid: type[GridSolver] | type[InterpretedGridSolver] = GridSolver
         try:
@@ -66,7 +70,19 @@ class SolverChoice:
             self.give_up_grid(f"even the finest grid fails its check: {'; '.join(objections)}")
             return
         self.refinement = min(FINEST, math.ceil(self.refinement * factor))
-        self.fast = replace(self.fast, solver=self._grid(self.fast.solver.task, self.refinement))
+        self._use_grid(None)
+
+    def correct(self, z: Array, cores: int) -> None:
+        """Take out of each reading the error that it has on average at the points `z`. Much of the grid's error is
+        the same all over the posterior, so this often allows a longer step."""
+        ratios = np.log(self.reference.values_at(z, cores) / self.fast.values_at(z, cores))
+        solved = ratios[np.isfinite(ratios).all(axis=1)]
+        if len(solved):
+            self._use_grid((np.exp(solved.mean(axis=0)) * (self.correction or 1.0)).tolist())
+
+    def _use_grid(self, correction: list[float] | None) -> None:
+        self.correction = correction
+        self.fast = replace(self.fast, solver=self._grid(self.fast.solver.task, self.refinement, correction))
         self._used.append(self.fast.solver)
 
     @property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tbcalib.compat import az
+from tbcalib.compat import az, without_jit
 from tbcalib.solvers.task import Array
 
 LEAST_CHAINS = 4
@@ -50,7 +50,7 @@ class Mixing:
 def measure_mixing(values: Array, names: Sequence[str], diverging: Any) -> Mixing:
     """`values` runs over chains, draws and the quantities in `names`."""
     draws = xr.Dataset({"x": (("chain", "draw", "quantity"), values)})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with warnings.catch_warnings(), np.errstate(all="ignore"), without_jit():
         warnings.simplefilter("ignore")
         rhat = az.rhat(draws)["x"].values if len(values) > 1 else np.array([np.nan])
         bulk = az.ess(draws, method="bulk")["x"].values

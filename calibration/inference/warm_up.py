@@ -57,6 +57,7 @@ def refine_grid(choice: SolverChoice, shear: Shear, draws: Array, rng: np.random
     """Shorten the step until a few draws pass the check with room to spare, so that the full check seldom fails."""
     trial = draws[rng.permutation(len(draws))[:TRIAL_DRAWS]]
     while not choice.exact:
+        choice.correct(trial[: TRIAL_DRAWS // 2], cores)
         objections = compare(choice.fast, choice.reference, shear, trial, cores).objections(TRIAL_MARGIN)
         if not objections:
             return

@@ -1,6 +1,7 @@
 """The grid solver: fixed steps and their exact gradient, compiled to C."""
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,14 +35,14 @@ def _checked(array: Array, *shape: int) -> Array:
 
 
 class GridSolver(Solver):
-    """Raises `CannotCompile` where there is no C compiler. Each step is cut into `refinement` parts."""
+    """Raises `CannotCompile` where there is no C compiler. The arguments are those of `plan`."""
 
     name = "grid"
     lanes = LANES[name]
 
-    def __init__(self, task: Task, refinement: int = 1) -> None:
-        self.task, self.refinement = task, refinement
-        library, layout = load_library(task.system, self.name), plan(task, refinement)
+    def __init__(self, task: Task, refinement: int = 1, correction: Sequence[float] | None = None) -> None:
+        self.task, self._settings = task, (refinement, correction)
+        library, layout = load_library(task.system, self.name), plan(task, refinement, correction)
         rows, columns = np.nonzero(layout.matrix)
         arrays = (layout.times, layout.offset, layout.matrix[rows, columns], layout.scales, rows, columns)
         self._arrays = [np.ascontiguousarray(array) for array in (*arrays, layout.readings)]
@@ -55,7 +56,7 @@ class GridSolver(Solver):
         self.tape_size = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(("tb_tape_size", library))(self._address)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return GridSolver, (self.task, self.refinement)
+        return GridSolver, (self.task, *self._settings)
 
     @property
     def gradients(self) -> int:  # type: ignore[override]
@@ -99,5 +100,7 @@ class GridSolver(Solver):
         found = np.empty((len(weights), len(self.task.free)))
         for first in range(0, len(weights), self.lanes):
             rows = weights[first : first + self.lanes]
-            self._backward(self._address, len(rows), None, tape.ctypes.data, rows.ctypes.data, found[first:].ctypes.data)
+            self._backward(
+                self._address, len(rows), None, tape.ctypes.data, rows.ctypes.data, found[first:].ctypes.data
+            )
         return found

@@ -1,5 +1,6 @@
 """The grid solver's scheme in CasADi's interpreter, for machines without a C compiler."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
@@ -43,9 +44,9 @@ def _ratios(added: Any, readings: Any, scales: Array) -> Any:
 class InterpretedGridSolver(PythonSolver):
     name = "grid"
 
-    def __init__(self, task: Task, refinement: int = 1) -> None:
-        low, layout = lower(task.system), plan(task, refinement)
-        self.refinement, self._start = refinement, Start(low)
+    def __init__(self, task: Task, refinement: int = 1, correction: Sequence[float] | None = None) -> None:
+        low, layout = lower(task.system), plan(task, refinement, correction)
+        self._settings, self._start = (refinement, correction), Start(low)
         super().__init__(task, self._start.size)
         self._layout, self._cuts = layout, (low.p.numel(), low.p.numel() + low.u.numel())
         numbers, pools = ca.MX.sym("numbers", len(layout.offset)), ca.MX.sym("z", self._start.size)
@@ -58,7 +59,7 @@ class InterpretedGridSolver(PythonSolver):
         self._gradient = ca.Function("vjp", [numbers, pools, weights], [ca.jtimes(values, numbers, weights, True)])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return InterpretedGridSolver, (self.task, self.refinement)
+        return InterpretedGridSolver, (self.task, *self._settings)
 
     def _solve(self, theta: Array) -> tuple[Array, Array]:
         numbers = self._layout.offset + self._layout.matrix @ theta

@@ -1,6 +1,7 @@
 """The fixed-step schemes, and the times at which they step."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -83,7 +84,8 @@ def step_times(task: Task, refinement: int) -> Array:
     return np.array(times)
 
 
-def plan(task: Task, refinement: int) -> Plan:
+def plan(task: Task, refinement: int, correction: Sequence[float] | None = None) -> Plan:
+    """Each step is cut into `refinement` parts, and each reading is multiplied by its `correction`."""
     system = task.system
     times = step_times(task, refinement)
     nodes = np.append((ROS34PW2 if system.stiff else RK4).nodes, 0.5)
@@ -98,5 +100,5 @@ def plan(task: Task, refinement: int) -> Plan:
         offset=np.append(np.zeros(len(chosen)), offset) + full @ task.base,
         matrix=full[:, task.free_index],
         readings=np.array(rows, dtype=np.int64),
-        scales=np.array([system.output(reading.output).scale for reading in task.readings]),
+        scales=np.array([system.output(reading.output).scale for reading in task.readings]) * (correction or 1.0),
     )
