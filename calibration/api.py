@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tbcalib.data.targets import MonthlyTarget
 from tbcalib.errors import InputError, as_input_error
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress, as_progress
@@ -44,16 +45,17 @@ def _split(options: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
 
 
 def targets(country: str, *, progress: bool | Progress = False, **options: Any) -> "pd.DataFrame":
-    """What `fit` would fit, with the columns of a targets file. It takes `fit`'s options for data."""
+    """The yearly figures that `fit` would fit, as in a targets file. It takes `fit`'s options for data."""
     from tbcalib.inference.misfit import targets_table
 
-    return targets_table(_prepare(country, options, as_progress(progress)).targets)
+    found = _prepare(country, options, as_progress(progress)).targets
+    return targets_table([target for target in found if not isinstance(target, MonthlyTarget)])
 
 
 def fit(country: str, *, cores: int | None = None, progress: bool | Progress = True, **options: Any) -> "Fit":
     """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
 
-    What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`.
+    What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`, `monthly`.
     How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`,
     `rounds`, `projection_draws`. Each is the command line's option of that name.
     """

@@ -11,24 +11,28 @@ import numpy as np
 import pandas as pd
 
 from tbcalib.compat import set_attribute
-from tbcalib.errors import InputError
+from tbcalib.data.targets import MonthlyTarget
+from tbcalib.errors import InputError, SolverError
 from tbcalib.inference.likelihood import Likelihood
-from tbcalib.inference.misfit import fit_table, misfit
+from tbcalib.inference.misfit import fit_tables, misfit
 from tbcalib.inference.results import coefficient_draws
 from tbcalib.inference.verdict import Diagnostics
-from tbcalib.problem import Problem
+from tbcalib.problem import BASELINE, OBSERVED, Problem
 from tbcalib.progress import Progress
+from tbcalib.questions.asking import Questions
 from tbcalib.resources import choose_cores
 from tbcalib.runs import folder, storage
-from tbcalib.runs.record import PROJECTED, Record
-from tbcalib.scenarios.projection import Projection, Projector, horizon_for
-from tbcalib.scenarios.reader import read_scenarios, standard_scenarios
-from tbcalib.scenarios.scenario import Scenario
+from tbcalib.runs.record import FITTED, Record
+from tbcalib.scenarios.projection import PROJECTED, Projection, Projector, horizon_for
+from tbcalib.scenarios.reader import read_scenario, read_scenarios, standard_scenarios
+from tbcalib.scenarios.scenario import AS_OBSERVED, Scenario
 from tbcalib.settings import Settings
 from tbcalib.solvers.base import Solver
 from tbcalib.solvers.compiler import CannotCompile
 from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.grid import GridSolver
+
+LIGHT_DRAWS = 250
 
 
 class Fit:
@@ -44,10 +48,9 @@ class Fit:
         idata, diagnostics = calibrate(problem, settings, choose_cores(cores), progress)
         identity, now = uuid.uuid4().hex, datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         set_attribute(idata, "run_id", identity)
-        fit = cls(
-            Record(problem, settings, idata, diagnostics, identity, now, storage.installed_versions()), cores, progress
-        )
-        diagnostics = replace(diagnostics, misfit=misfit(fit.table))
+        record = Record(problem, settings, idata, diagnostics, identity, now, storage.installed_versions())
+        fit = cls(replace(record, scenarios=(AS_OBSERVED,) if problem.disruption else ()), cores, progress)
+        diagnostics = replace(diagnostics, misfit=misfit(fit._fit_tables()))
         fit._record = replace(fit._record, diagnostics=diagnostics)
         return fit
 
@@ -96,18 +99,37 @@ class Fit:
             solver = CvodesSolver(task)
         return natural_model(self.problem, Likelihood(self.problem.targets), solver)
 
+    def _projector_of(self, draws: int, progress: Progress) -> Projector:
+        coefficients = coefficient_draws(self.problem, self.idata, min(draws, self.settings.projection_draws))
+        return Projector(self.problem, coefficients, self._cores, progress, self.settings.seed)
+
     @cached_property
     def _projector(self) -> Projector:
-        draws = coefficient_draws(self.problem, self.idata, self.settings.projection_draws)
-        return Projector(self.problem, draws, self._cores, self._progress)
+        return self._projector_of(self.settings.projection_draws, self._progress)
+
+    @cached_property
+    def _light_projector(self) -> Projector:
+        """For questions that take many projections."""
+        return self._projector_of(LIGHT_DRAWS, Progress())
+
+    def _fit_tables(self) -> dict[str, pd.DataFrame]:
+        monthly = any(isinstance(target, MonthlyTarget) for target in self.problem.targets)
+        names = FITTED if monthly else FITTED[:1]
+        if not all(name in self._record.tables for name in names):
+            tables = fit_tables(self.problem.targets, self._projector.fitted())
+            self._record = replace(self._record, tables={**tables, **self._record.tables})
+        return {name: self._record.tables[name] for name in names}
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each target beside its fitted value: the contents of fit.csv."""
-        if "fit" not in self._record.tables:
-            table = fit_table(self.problem.targets, self._projector.fitted(self._record.horizon))
-            self._record = replace(self._record, tables={"fit": table, **self._record.tables})
-        return self._record.tables["fit"].copy()
+        """Each yearly target beside its fitted value: the contents of fit.csv."""
+        return self._fit_tables()["fit"].copy()
+
+    @property
+    def monthly_table(self) -> pd.DataFrame | None:
+        """The same for months and quarters, if any were fitted: the contents of fit_monthly.csv."""
+        table = self._fit_tables().get("fit_monthly")
+        return None if table is None else table.copy()
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -120,6 +142,8 @@ class Fit:
         return self._completed().tables["impact"].copy()
 
     def _project(self, scenarios: list[Scenario], horizon: int | None) -> Projection:
+        if self.problem.disruption and all(scenario.name != OBSERVED for scenario in scenarios):
+            scenarios = [next(s for s in self.scenarios if s.name == OBSERVED), *scenarios]
         record, names = self._record, [scenario.name for scenario in scenarios]
         others = [scenario for scenario in record.scenarios if scenario.name not in names]
         horizon = horizon_for([*others, *scenarios], record.horizon if horizon is None else horizon)
@@ -145,16 +169,32 @@ class Fit:
 
         With none, the standard lockdowns that the model has levers for. `horizon` is the last year (2035).
         """
-        if not self.converged:
-            self._progress.say(f"WARNING: {self.diagnostics.label}. Do not quote these projections.")
+        self._warn()
         return self._project(
             read_scenarios(scenarios) if scenarios else standard_scenarios(self.problem.system), horizon
         )
 
+    def _warn(self) -> None:
+        if not self.converged:
+            self._progress.say(f"WARNING: {self.diagnostics.label}. Do not quote these projections.")
+
+    def ask(self, scenario: Any = None, *, horizon: int | None = None) -> Questions:
+        """Questions about a scenario: one of this run's by its name, or anything that `project` takes.
+
+        By default `observed` if the run has it, else `baseline`. The run does not remember the answers.
+        """
+        self._warn()
+        known: dict[str, Scenario | None] = {BASELINE: None} | {own.name: own for own in self.scenarios}
+        scenario = self.problem.fitted_scenario if scenario is None else scenario
+        chosen = known[scenario] if isinstance(scenario, str) and scenario in known else read_scenario(scenario)
+        horizon = self._record.horizon if horizon is None else horizon
+        return Questions(chosen, horizon, self._projector, self._light_projector, self._progress)
+
     def _completed(self) -> Record:
         if not all(name in self._record.tables for name in PROJECTED):
             self._project([], None)
-        return replace(self._record, tables={"fit": self.table, **self._record.tables})
+        self._fit_tables()
+        return self._record
 
     def _page(self) -> bytes:
         from tbcalib.report.page import render
@@ -182,9 +222,16 @@ class Fit:
                 "Give the new scenario another `name`, or add --force."
             )
         folder.check_destination(path, force=force or ours)
-        contents = storage.to_files(self._completed()) | ({"report.html": self._page()} if report else {})
+        failure = None
+        try:
+            contents = storage.to_files(self._completed()) | ({"report.html": self._page()} if report else {})
+        except SolverError as error:
+            contents, failure = storage.to_files(self._record), error
+        stale = [name for name in folder.FILES if name not in contents]
         if ours and (path / "posterior.nc").exists():
             del contents["posterior.nc"]
         folder.check_destination(path, force=force or ours)
-        folder.write_files(path, contents, remove=[] if report else ["report.html"])
+        folder.write_files(path, contents, remove=stale)
+        if failure:
+            raise SolverError(f"{failure} The fit itself is saved in {path}: go on with `tbcalib project`.")
         return path

@@ -10,18 +10,22 @@ import numpy as np
 from tbcalib.data.places import Place
 from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
-from tbcalib.models import System
+from tbcalib.models import Piecewise, System
 from tbcalib.models.errors import suggestion
 from tbcalib.models.system import RANGES, Parameter
 from tbcalib.priors import Prior
 from tbcalib.solvers.task import NUDGE, Reading, Task, input_map
 
 LAST_YEAR = 2100
+BASELINE, OBSERVED = "baseline", "observed"
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`source` says which data are used, `notes` what was chosen and why; `inputs` has each file's SHA-256."""
+    """`source` says which data are used, `notes` what was chosen and why; `inputs` has each file's SHA-256.
+
+    `disruption` names the inputs of an observed disruption. The baseline has them at zero.
+    """
 
     place: Place
     system: System
@@ -30,6 +34,7 @@ class Problem:
     source: str = ""
     notes: tuple[str, ...] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)
+    disruption: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         missing = [parameter.name for parameter in self.system.parameters if parameter.name not in self.priors]
@@ -43,6 +48,18 @@ class Problem:
             raise InputError(f"There is nothing to fit for {self.place.name}. Give targets, or a later --until.")
         for target in self.targets:
             _check_target(target, self.system)
+
+    @property
+    def fitted_scenario(self) -> str:
+        """The projection that the targets are fitted to."""
+        return OBSERVED if self.disruption else BASELINE
+
+    @property
+    def undisrupted(self) -> System:
+        """The baseline's system. It has the same equations and takes the same coefficients."""
+        zero = Piecewise([self.system.start], [0])
+        inputs = (replace(item, curve=zero) if item.name in self.disruption else item for item in self.system.inputs)
+        return replace(self.system, inputs=tuple(inputs))
 
     @cached_property
     def parameter_of(self) -> dict[str, Parameter]:
@@ -64,7 +81,7 @@ class Problem:
         """The targets as readings. Trend coefficients that act only after the last one are left out of it:
         their posterior is their prior."""
         system = self.system
-        readings = tuple(Reading(target.indicator, target.year, target.year + 1) for target in self.targets)
+        readings = tuple(Reading(target.indicator, *target.period) for target in self.targets)
         end = max(reading.end for reading in readings)
         times = np.array([system.start, *(t for t in system.breaks if t < end), end]) - NUDGE
         acts = dict(zip(system.coefficients, np.abs(input_map(system, times)[1]).sum(axis=(0, 1)) > 0, strict=True))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tbcalib.data.dates import Period, months
 from tbcalib.data.errors import DataError
 from tbcalib.data.tables import Row, Table, find_tables, plain_name
 
@@ -19,7 +20,10 @@ _UNITS = {"", "share", "proportion", "per100000", "per100k", "per100000populatio
 
 @dataclass(frozen=True)
 class Target:
-    """A published figure with its 95% range. A value of zero says only that the truth is below `upper`."""
+    """A published figure with its 95% range. A value of zero says only that the truth is below `upper`.
+
+    In a `disrupted` year the model has terms of its own for a jump, so that a jump is no sign of noise.
+    """
 
     indicator: str
     year: int
@@ -28,6 +32,11 @@ class Target:
     upper: float
     source: str = ""
     origin: str = field(default="", compare=False)
+    disrupted: bool = False
+
+    @property
+    def period(self) -> Period:
+        return Period(self.year, self.year + 1)
 
     @property
     def label(self) -> str:
@@ -47,6 +56,35 @@ class Target:
         digits = 2 if float(f"{self.value:.2g}") == self.value else 3
         last_place = 10.0 ** (math.floor(math.log10(self.value)) - digits + 1)
         return max(stated, last_place / math.sqrt(12) / self.value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonthlyTarget(Target):
+    """A flow over `months` months from `month`, at its yearly rate, made from the count in `reported`.
+
+    Its errors, as standard deviations of the logarithm: `level` is that of the yearly series, `coverage` is
+    shared by the months of its year, and `noise` is its own.
+    """
+
+    month: int
+    months: int
+    reported: float
+    level: float
+    coverage: float
+    noise: float
+
+    @property
+    def period(self) -> Period:
+        return months(self.year, self.month, self.months)
+
+    @property
+    def label(self) -> str:
+        part = f"-{self.month:02}" if self.months == 1 else f" Q{self.month // 3 + 1}"
+        return f"{self.indicator} {self.year}{part}"
+
+    @property
+    def sigma(self) -> float:
+        return self.level
 
 
 def with_default_range(indicator: str, year: int, value: float, source: str = "", origin: str = "") -> Target:
@@ -124,9 +162,8 @@ def _targets_table(path: Path) -> Table:
     return table
 
 
-def read_targets(path: str | Path, is_here: Callable[[str], bool] | None = None) -> tuple[Target, ...]:
-    """The targets in a CSV file or workbook. If it has a column of countries, `is_here` picks the rows."""
-    table = _targets_table(Path(path))
+def rows_of_place(table: Table, is_here: Callable[[str], bool] | None) -> list[Row]:
+    """If the table has a column of countries, `is_here` picks the rows."""
     rows = table.rows
     column = next((name for name in _PLACE_COLUMNS if name in table.columns), None)
     if column and is_here and rows:
@@ -136,6 +173,13 @@ def read_targets(path: str | Path, is_here: Callable[[str], bool] | None = None)
         rows = [row for row in rows if is_here(row.text(column))]
         if not rows:
             raise DataError(f"{table.name} has no rows for the place being fitted. Check its column `{column}`.")
+    return rows
+
+
+def read_targets(path: str | Path, is_here: Callable[[str], bool] | None = None) -> tuple[Target, ...]:
+    """The targets in a CSV file or workbook."""
+    table = _targets_table(Path(path))
+    rows = rows_of_place(table, is_here)
     if not rows:
         raise DataError(f"{table.name} has a header but no targets. Add a row such as: incidence,2018,199,136,273")
     return without_repeats(map(_target, rows))

@@ -72,6 +72,16 @@ class Piecewise:
         return offset, matrix
 
 
+def _autoregressive(gaps: Array, memory: float) -> Array:
+    """From innovations to a series that is zero at first, and has unit variance after each gap."""
+    series = np.zeros((len(gaps) + 1, len(gaps)))
+    for k, gap in enumerate(gaps):
+        kept = np.exp(-gap / memory) if k else 0.0
+        series[k + 1] = kept * series[k]
+        series[k + 1, k] = np.sqrt(1 - kept**2)
+    return series
+
+
 @dataclass(frozen=True)
 class Trend:
     """A smooth random curve: zero until the first knot, with a slope that wanders around zero after it.
@@ -108,17 +118,55 @@ class Trend:
     def basis(self, t: Array) -> tuple[Array, Array]:
         """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
         gaps = np.diff(self.knots)
-        slopes = np.zeros((len(self.knots), len(gaps)))
-        for k, gap in enumerate(gaps):
-            kept = np.exp(-gap / self.memory) if k else 0.0
-            slopes[k + 1] = kept * slopes[k]
-            slopes[k + 1, k] = np.sqrt(1 - kept**2)
+        slopes = _autoregressive(gaps, self.memory)
         inside = np.clip(t[:, None] - np.array(self.knots[:-1]), 0, gaps)
         matrix = inside @ slopes[:-1] + (inside**2 / (2 * gaps)) @ np.diff(slopes, axis=0)
         return np.zeros(len(t)), matrix + np.outer(np.maximum(t - self.knots[-1], 0), slopes[-1])
 
 
-Curve = Piecewise | Trend
+@dataclass(frozen=True)
+class Episode:
+    """A rough random curve: straight between knots, and zero up to the first and from the last.
+
+    At the knots between, it is `sizes` times an autoregressive series with unit variance, whose innovations are
+    the elements of the vector parameter `name`. Its correlation falls by a factor e over `memory` years.
+    """
+
+    name: str
+    knots: Sequence[float]
+    sizes: Sequence[float]
+    memory: float = 1.0
+
+    def __post_init__(self) -> None:
+        for field in ("knots", "sizes"):
+            object.__setattr__(self, field, tuple(map(float, getattr(self, field))))
+        if not 0 < len(self.sizes) == len(self.knots) - 2 or min(np.diff(self.knots)) <= 0 or not self.memory > 0:
+            raise ModelError(
+                f'The episode "{self.name}" needs rising knots, a size for each inner one, and a positive memory.'
+            )
+
+    @property
+    def timing(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}[{knot:g}]" for knot in self.knots[1:-1])
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(self.knots)
+
+    def at_times(self, fixed: Mapping[str, float]) -> "Episode":
+        return self
+
+    def basis(self, t: Array) -> tuple[Array, Array]:
+        """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
+        series = _autoregressive(np.diff(self.knots[:-1]), self.memory)[1:] * np.array(self.sizes)[:, None]
+        return np.zeros(len(t)), np.column_stack([np.interp(t, self.knots, np.pad(column, 1)) for column in series.T])
+
+
+Curve = Piecewise | Trend | Episode
 
 
 def ramp(start: Point | sp.Symbol, end: Point | sp.Symbol) -> Piecewise:

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from functools import cache
 from typing import Any
 
-from tbcalib.models.curves import Piecewise, Trend
+from tbcalib.models.curves import Episode, Piecewise, Trend
 from tbcalib.models.expressions import decode, encode
 from tbcalib.models.system import Definition, Flow, Input, Lever, Output, Parameter, State, System
 
-_CURVES: dict[str, Any] = {"Piecewise": Piecewise, "Trend": Trend}
+_CURVES: dict[str, Any] = {"Piecewise": Piecewise, "Trend": Trend, "Episode": Episode}
 
 
 def to_dict(system: System) -> dict[str, Any]:

@@ -1,10 +1,9 @@
 """NumPyro's NUTS on diffrax, with the Laplace covariance as a dense mass matrix.
 
 The flows are vectorised, and the equilibrium and its gradient are borrowed from our compiled code. The solver is
-whichever gives a gradient sooner, of the explicit Tsit5 and the implicit Kvaerno5.
+Tsit5: the implicit Kvaerno5 took four times as long for India's gradient.
 """
 
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import sympy as sp
-from cases import density_for, milliseconds
+from cases import density_for
 from numpyro.infer.hmc import hmc
 
 from rivals import Rival
@@ -79,7 +78,7 @@ def _initial_state(system: System) -> Callable[[Any], Any]:
     return initial
 
 
-def _potential(problem: Problem, method: Any) -> Callable[[Any], Any]:
+def _potential(problem: Problem) -> Callable[[Any], Any]:
     task, system, times = problem.task, problem.system, np.array(problem.task.edges)
     density, course = density_for(problem, GridSolver(task)), Course(system, make_engine(system), times)
     pairs = np.array([tally_index(system, reading.output) for reading in task.readings])
@@ -103,7 +102,7 @@ def _potential(problem: Problem, method: Any) -> Callable[[Any], Any]:
         powers = TO_POWERS @ (course.inputs[0] + course.inputs[1] @ full).reshape(len(starts), 4, -1)
         path = diffrax.diffeqsolve(
             diffrax.ODETerm(field),
-            method,
+            diffrax.Tsit5(),
             times[0],
             times[-1],
             None,
@@ -122,16 +121,9 @@ def _potential(problem: Problem, method: Any) -> Callable[[Any], Any]:
     return potential
 
 
-def _candidate(problem: Problem, method: Any, z: Array) -> tuple[float, str, Any, Any]:
-    potential = _potential(problem, method())
-    gradient = jax.jit(jax.value_and_grad(potential))
-    each = milliseconds(lambda: jax.block_until_ready(gradient(z)))
-    print(f"{method.__name__}: {each:.0f} ms a gradient", file=sys.stderr)
-    return each, method.__name__, potential, gradient
-
-
 def prepare(problem: Problem, mode: Mode) -> Rival:
-    _, name, potential, gradient = min(_candidate(problem, m, mode.z) for m in (diffrax.Tsit5, diffrax.Kvaerno5))
+    potential = _potential(problem)
+    gradient = jax.jit(jax.value_and_grad(potential))
     ours = density_for(problem, GridSolver(problem.task, 8)).linearise(mode.z)[0]
     np.testing.assert_allclose(gradient(mode.z)[0], (ours @ ours + mode.z @ mode.z) / 2, atol=0.1)
     begin, kernel = hmc(potential, algo="NUTS")
@@ -156,4 +148,4 @@ def prepare(problem: Problem, mode: Mode) -> Rival:
             chains, steps = zip(*pool.map(chain, range(len(starts))), strict=True)
         return list(chains), sum(steps)
 
-    return Rival(f"NumPyro with diffrax ({name})", lambda z: jax.block_until_ready(gradient(z)), sample)
+    return Rival("NumPyro with diffrax", lambda z: jax.block_until_ready(gradient(z)), sample)

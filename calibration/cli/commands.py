@@ -6,10 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import tbcalib
-from tbcalib.cli import data_commands
+from tbcalib.cli import ask_commands, data_commands
 from tbcalib.cli import options as o
-
-FAILED_CHECKS = 3
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -18,6 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done, 2 bad input, 3 done but the fit failed its checks.",
 )
+app.add_typer(ask_commands.app, name="ask")
 app.add_typer(data_commands.app, name="data")
 
 
@@ -40,7 +39,7 @@ def _finish(result: Any) -> None:
     lines = impact_lines(result.impact) + ([] if result.converged else verdict_lines(result.diagnostics)[:1])
     for line in lines:
         print(line, file=sys.stderr)
-    raise typer.Exit(0 if result.diagnostics.usable else FAILED_CHECKS)
+    raise typer.Exit(o.exit_status(result.diagnostics.usable))
 
 
 @app.command()
@@ -53,6 +52,7 @@ def run(
     strata: o.Strata = None,
     population: o.Population = None,
     until: o.Until = None,
+    monthly: o.Monthly = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -81,6 +81,7 @@ def fit(
     strata: o.Strata = None,
     population: o.Population = None,
     until: o.Until = None,
+    monthly: o.Monthly = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -132,6 +133,7 @@ def targets(
     strata: o.Strata = None,
     population: o.Population = None,
     until: o.Until = None,
+    monthly: o.Monthly = None,
 ) -> None:
     """Print what would be fitted, as CSV that --targets can read."""
     table = tbcalib.targets(**o.given(locals()), progress=True)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+FAILED_CHECKS = 3
+
 
 def _option(help: str, panel: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
@@ -41,7 +43,18 @@ Targets = Annotated[
     ),
 ]
 Priors = Annotated[Path | None, _option("A TOML file that overrides some priors.", _WHAT, "FILE")]
-Until = Annotated[str | None, _option("The last year to fit. Default: 2019.", _WHAT, "YEAR|latest")]
+Until = Annotated[
+    str | None,
+    _option(
+        "The last year to fit. Default: 2019. From 2020 the pandemic's disruption is estimated.", _WHAT, "YEAR|latest"
+    ),
+]
+Monthly = Annotated[
+    Path | None,
+    _option(
+        "Your own notifications, with the columns year, month, notifications. Implies --until latest.", _WHAT, "FILE"
+    ),
+]
 
 Solver = Annotated[str | None, _option("grid (the default, checked against CVODES), cvodes or sunode.", _HOW, "NAME")]
 Quick = Annotated[bool, _option("An approximate posterior in seconds, to try things out.", _HOW, None, "--quick")]
@@ -65,6 +78,10 @@ Scenarios = Annotated[
 Horizon = Annotated[int | None, _option("The last year to project. Default: 2035.", _OUT, "YEAR")]
 Out = Annotated[Path | None, _option("The run's folder. Default: runs/ISO3.", _OUT, "DIR")]
 Force = Annotated[bool, _option("Replace what the folder already holds.", _OUT, None, "--force")]
+
+
+def exit_status(usable: bool) -> int:
+    return 0 if usable else FAILED_CHECKS
 
 
 def given(arguments: dict[str, Any]) -> dict[str, Any]:

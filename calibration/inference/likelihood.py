@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from tbcalib.data.targets import Target
+from tbcalib.data.targets import MonthlyTarget, Target
 from tbcalib.solvers.task import Array
 
 SHARED = 0.8
@@ -21,9 +21,10 @@ _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 def discrepancy(series: Sequence[Target]) -> float:
     """A jagged series gets more: the scatter of each year around the line through its neighbours."""
-    if len(series) == 1:
+    series = [target for target in series if not isinstance(target, MonthlyTarget)]
+    if len(series) <= 1:
         return 0.0
-    logs = {target.year: np.log(target.value) for target in series}
+    logs = {target.year: np.log(target.value) for target in series if not target.disrupted}
     bends = [logs[y - 1] - 2 * logs[y] + logs[y + 1] for y in logs if y - 1 in logs and y + 1 in logs]
     return max(DISCREPANCY, float(np.sqrt(np.mean(np.square(bends)) / 6)) if bends else 0)
 
@@ -35,7 +36,12 @@ def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
     together = series[:, None] == series
     correlation = together * (shared + (1 - shared) * PERSISTENCE ** np.abs(year[:, None] - year))
     noise = [discrepancy([targets[k] for k in np.flatnonzero(row).tolist()]) for row in together]
+    coverage = np.zeros(len(targets))
+    for k, target in enumerate(targets):
+        if isinstance(target, MonthlyTarget):
+            noise[k], coverage[k] = target.noise, target.coverage
     matrix: Array = correlation * np.outer(sigma, sigma) + np.diag(np.square(noise))
+    matrix += together * (year[:, None] == year) * np.outer(coverage, coverage)
     return matrix
 
 

@@ -96,6 +96,11 @@ class Diagnostics:
             return f"APPROXIMATE (--quick; reliability {self.approximate['grade']})"
         return "" if self.converged else "FAILED ITS CHECKS"
 
+    @property
+    def warning(self) -> str:
+        """For a table's last column."""
+        return self.label and f"{self.label}: do not quote"
+
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON has no NaN: a figure that could not be computed is null."""
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tbcalib.scenarios.scenario import BASELINE
+from tbcalib.problem import BASELINE, OBSERVED
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ("#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
@@ -53,6 +53,18 @@ def target_chart(targets: pd.DataFrame, baseline: pd.DataFrame) -> str:
     errors = [targets.value - targets.lower, targets.upper - targets.value]
     axis.errorbar(targets.year, targets.value, errors, fmt="o", color="black", markersize=3.5, linewidth=1, capsize=2)
     axis.set_ylim(bottom=0)
+    return embed(figure)
+
+
+def months_chart(reported: pd.DataFrame, monthly: pd.DataFrame) -> str:
+    """The reports against the fit and the baseline. The fit is drawn as the first scenario, which `observed` is."""
+    figure, axis = _canvas()
+    for name, style in scenario_styles([OBSERVED]).items():
+        rows = monthly[(monthly.scenario == name) & monthly.year.between(reported.year.min() - 1, reported.year.max())]
+        _band(axis, rows.year + (rows.month - 0.5) / 12, rows, style)
+    axis.plot(reported.year + (reported.month - 1 + reported.months / 2) / 12, reported.value, "ko", markersize=3)
+    axis.set_ylim(bottom=0)
+    axis.margins(x=0)
     return embed(figure)
 
 

@@ -10,20 +10,21 @@ from tbcalib.models.latex import symbol_for
 from tbcalib.report import charts
 from tbcalib.report.mathml import rendered_equations, to_mathml
 from tbcalib.report.parameters import sampled_rows, sampler_plots
+from tbcalib.report.scenario_words import described_effects
 from tbcalib.report.summary import rounded
 from tbcalib.runs.record import Record
-from tbcalib.scenarios import dates
-from tbcalib.scenarios.levers import changes_for
-from tbcalib.scenarios.scenario import BASELINE
+from tbcalib.scenarios import outlook
 
 
 def _scenarios(record: Record) -> list[dict[str, Any]]:
-    problem, impact = record.problem, record.tables["impact"]
+    problem, impact, recovery = record.problem, record.tables["impact"], record.tables["recovery"]
     return [
         {
             "scenario": scenario,
             "impact": list(impact[impact.scenario == scenario.name].itertuples()),
-            "changes": changes_for(scenario, problem.system, problem.place.iso3),
+            "effects": described_effects(scenario, problem),
+            "reference": scenario.reference(problem),
+            "recovery": list(recovery[recovery.scenario == scenario.name].itertuples()),
         }
         for scenario in record.scenarios
     ]
@@ -32,12 +33,12 @@ def _scenarios(record: Record) -> list[dict[str, Any]]:
 def _fits(record: Record) -> list[dict[str, Any]]:
     estimates, fits = record.tables["estimates"], []
     for indicator, rows in record.tables["fit"].groupby("indicator", sort=False):
-        baseline = estimates[(estimates.scenario == BASELINE) & (estimates.indicator == indicator)]
+        fitted = estimates[(estimates.scenario == record.problem.fitted_scenario) & (estimates.indicator == indicator)]
         fits.append(
             {
                 "output": record.problem.system.output(indicator),
                 "rows": list(rows.itertuples()),
-                "chart": charts.target_chart(rows, baseline),
+                "chart": charts.target_chart(rows, fitted),
                 "sources": sorted({t.source for t in record.problem.targets if t.indicator == indicator}),
             }
         )
@@ -45,15 +46,25 @@ def _fits(record: Record) -> list[dict[str, Any]]:
 
 
 def _burden(record: Record) -> tuple[int, list[Any]]:
-    """The baseline in the last year that has targets."""
+    """The fit in the last year that has targets."""
     estimates, system = record.tables["estimates"], record.problem.system
     year = min(max(target.year for target in record.problem.targets), record.horizon)
-    rows = estimates[(estimates.scenario == BASELINE) & (estimates.year == year)].set_index("indicator")
+    rows = estimates[(estimates.scenario == record.problem.fitted_scenario) & (estimates.year == year)].set_index(
+        "indicator"
+    )
     shown = [system.output(name) for name in record.tables["monthly"].indicator.unique()]
+    shown = [output for output in shown if output.unit != "ratio"]
     return year, [(output, rows.loc[output.name], output.count and rows.loc[output.count]) for output in shown]
 
 
-def render(record: Record) -> str:
+def _months(record: Record) -> str | None:
+    if "fit_monthly" not in record.tables:
+        return None
+    reported, monthly = record.tables["fit_monthly"], record.tables["monthly"]
+    return charts.months_chart(reported, monthly[monthly.indicator == reported.indicator[0]])
+
+
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tbcalib.report"),
         autoescape=True,
@@ -61,8 +72,13 @@ def render(record: Record) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    problem, system = record.problem, record.problem.system
-    environment.filters |= {"n": rounded, "date": dates.describe, "math": lambda x: to_mathml(symbol_for(system, x))}
+    environment.filters["n"] = rounded
+    return environment
+
+
+def render(record: Record) -> str:
+    problem, system, environment = record.problem, record.problem.system, templates()
+    environment.filters["math"] = lambda name: to_mathml(symbol_for(system, name))
     styles = charts.scenario_styles([scenario.name for scenario in record.scenarios])
     last_shown = max((scenario.years[1] + 2 for scenario in record.scenarios), default=record.horizon)
     parameters = sampled_rows(record)
@@ -73,10 +89,12 @@ def render(record: Record) -> str:
         d=record.diagnostics,
         misses=describe_misfit(record.diagnostics.misfit),
         counts={output.count: output for output in system.outputs if output.count},
-        levers={lever.name: lever for lever in system.levers},
         scenarios=_scenarios(record),
         burden=_burden(record),
         fits=_fits(record),
+        months=_months(record),
+        milestones=record.tables["milestones"],
+        outlook=outlook,
         styles=styles,
         projections=[
             (system.output(indicator), charts.scenario_chart(rows, styles, last_shown))

@@ -41,6 +41,7 @@ def impact_lines(impact: Any) -> list[str]:
     return [
         f"{row.scenario}: excess {row.indicator} in {row.start}-{row.end}: {rounded(row.median)} "
         f"(95% interval {rounded(row.lower)} to {rounded(row.upper)}), {row.percent_median:+.1f}%"
+        + (f" against {row.compared_with}" if "compared_with" in impact else "")
         for row in impact.itertuples()
         if row.indicator in ("cases", "deaths")
     ]

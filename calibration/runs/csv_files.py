@@ -23,7 +23,7 @@ def to_csv(table: pd.DataFrame, warning: str = "") -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def from_csv(content: bytes, texts: Iterable[str] = ("scenario", "indicator", "unit")) -> pd.DataFrame:
+def from_csv(content: bytes, texts: Iterable[str] = ("scenario", "indicator", "unit", "compared_with")) -> pd.DataFrame:
     converters = dict.fromkeys(texts, lambda value: value.removeprefix("'"))
     table = pd.read_csv(io.BytesIO(content), converters=converters, keep_default_na=False, na_values=[""])
     return table.drop(columns="warning", errors="ignore")

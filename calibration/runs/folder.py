@@ -16,8 +16,8 @@ from tbcalib.errors import InputError
 MANIFEST = "manifest.json"
 FILES = (
     *("posterior.nc", "model.json", "diagnostics.json"),
-    *("fit.csv", "estimates.csv", "impact.csv", "monthly.csv", "report.html"),
-    MANIFEST,
+    *("fit.csv", "fit_monthly.csv", "estimates.csv", "impact.csv", "monthly.csv", "recovery.csv", "milestones.csv"),
+    *("report.html", MANIFEST),
 )
 ROOM = 20_000_000
 """Bytes that must be free before a fit begins."""
@@ -31,13 +31,13 @@ def _cannot_write(folder: Path, error: OSError) -> InputError:
     )
 
 
-def check_destination(folder: Path, *, force: bool) -> None:
+def check_destination(folder: Path, *, force: bool, files: Iterable[str] = FILES) -> None:
     """Refuse, before the long work, a folder that holds a run or that cannot take one."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder. Choose another folder with --out.")
-        taken = [name for name in FILES if os.path.lexists(folder / name)]
+        taken = [name for name in files if os.path.lexists(folder / name)]
         if taken and not force:
             what = "a run" if MANIFEST in taken else ", ".join(taken)
             raise InputError(f"{folder} already holds {what}. Choose another folder with --out, or add --force.")

@@ -12,12 +12,12 @@ from tbcalib.scenarios.projection import HORIZON
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 
-PROJECTED = ("estimates", "impact", "monthly")
+FITTED = ("fit", "fit_monthly")
 
 
 @dataclass(frozen=True)
 class Record:
-    """`tables` has "fit" and those of `PROJECTED`. One that is missing is computed again when it is needed."""
+    """`tables` has those of `FITTED` and `PROJECTED`. One that is missing is computed again when it is needed."""
 
     problem: Problem
     settings: Settings

@@ -12,7 +12,7 @@ import xarray as xr
 
 from tbcalib.compat import group, inference_data
 from tbcalib.data.places import Place
-from tbcalib.data.targets import Target
+from tbcalib.data.targets import MonthlyTarget, Target
 from tbcalib.errors import InputError
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.models import serial
@@ -20,7 +20,8 @@ from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem
 from tbcalib.runs.csv_files import from_csv, to_csv
 from tbcalib.runs.folder import MANIFEST, Content
-from tbcalib.runs.record import PROJECTED, Record
+from tbcalib.runs.record import FITTED, Record
+from tbcalib.scenarios.projection import PROJECTED
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 
@@ -47,8 +48,7 @@ def _json(data: Any, indent: int | None = 1) -> bytes:
 
 def to_files(record: Record) -> dict[str, Content]:
     problem, diagnostics = record.problem, record.diagnostics.to_dict()
-    warning = record.diagnostics.label and f"{record.diagnostics.label}: do not quote"
-    tables = {f"{name}.csv": to_csv(table, warning) for name, table in record.tables.items()}
+    tables = {f"{name}.csv": to_csv(table, record.diagnostics.warning) for name, table in record.tables.items()}
     model = serial.to_dict(problem.system)
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -68,6 +68,7 @@ def to_files(record: Record) -> dict[str, Content]:
             "inputs": dict(problem.inputs),
             "tables": {name: _hash(content) for name, content in tables.items()},
         },
+        "disruption": problem.disruption,
         "horizon": record.horizon,
         "scenarios": [scenario.to_dict() for scenario in record.scenarios],
         "targets": [{k: v for k, v in asdict(target).items() if k != "origin"} for target in problem.targets],
@@ -114,7 +115,7 @@ def _read_posterior(path: Path, problem: Problem, identity: str) -> Any:
 def _read_tables(folder: Path, hashes: dict[str, str]) -> dict[str, Any]:
     """A table that was edited or removed is left out, to be computed again."""
     tables = {}
-    for name in ("fit", *PROJECTED):
+    for name in (*FITTED, *PROJECTED):
         path = folder / f"{name}.csv"
         if path.is_file() and _hash(content := path.read_bytes()) == hashes.get(path.name):
             tables[name] = from_csv(content)
@@ -127,10 +128,11 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         place=Place(**place | {"population": tuple((int(y), float(n)) for y, n in place["population"])}),
         system=serial.from_dict(_read_json(folder / "model.json", hashes["model"])),
         priors=parse_priors(manifest["priors"], str(folder / MANIFEST)),
-        targets=tuple(Target(**target) for target in manifest["targets"]),
+        targets=tuple((MonthlyTarget if "month" in target else Target)(**target) for target in manifest["targets"]),
         source=manifest["data"],
         notes=tuple(manifest["notes"]),
         inputs=hashes["inputs"],
+        disruption=tuple(manifest.get("disruption", ())),
     )
     return Record(
         problem=problem,

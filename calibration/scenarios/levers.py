@@ -6,38 +6,56 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
+from tbcalib.data.dates import describe
 from tbcalib.errors import InputError
 from tbcalib.models import System
 from tbcalib.models.errors import suggestion
 from tbcalib.models.system import RANGES
-from tbcalib.scenarios.dates import describe
-from tbcalib.scenarios.scenario import Change, Scenario
+from tbcalib.scenarios.change import Change
+from tbcalib.scenarios.scenario import Effect, Scenario
 from tbcalib.solvers.lowering import lower, parameter_map
 from tbcalib.solvers.task import NUDGE, Array, input_map
 
 
-def changes_for(scenario: Scenario, system: System, iso3: str) -> list[Change]:
-    """The scenario's changes that this model has levers for."""
-    names, kept = [lever.name for lever in system.levers], []
-    for number, change in enumerate(scenario.changes(iso3), start=1):
-        place, lever = f'Scenario "{scenario.name}", effect {number}', change.effect.lever
-        if lever not in names and not change.effect.optional:
+def effects_for(scenario: Scenario, system: System, iso3: str) -> list[Effect]:
+    """The scenario's effects that this model has levers for."""
+    levers = {lever.name: lever for lever in system.levers}
+    for number, effect in enumerate(scenario.effects, start=1):
+        place, lever = f'Scenario "{scenario.name}", effect {number}', effect.lever
+        if lever not in levers and not effect.optional:
             raise InputError(
-                f'{place}: the model has no lever "{lever}".{suggestion(lever, names)} '
-                f"Its levers are {', '.join(names) or 'none'}."
+                f'{place}: the model has no lever "{lever}".{suggestion(lever, levers)} '
+                f"Its levers are {', '.join(levers) or 'none'}."
             )
-        if change.begins < system.start:
+        changes = scenario.changes_of(effect, iso3, shares=1.0)
+        if min(change.begins for change in changes) < system.start:
             raise InputError(f"{place} begins before the model does, in {system.start:g}. Give a later `start`.")
-        if lever in names:
-            kept.append(change)
-    return kept
+        largest = max(float(change.size) for change in changes)
+        if lever in levers and effect.operation in ("set", "at_most") and largest > RANGES[levers[lever].domain][1]:
+            raise InputError(
+                f'{place}: the probability "{lever}" cannot pass 1. Write {largest:g}% as {largest / 100:g}.'
+            )
+    return [effect for effect in scenario.effects if effect.lever in levers]
 
 
-def breaks_of(changes: Sequence[Change], end: float) -> list[float]:
+def changes_for(scenario: Scenario, system: System, iso3: str, draws: int = 1, seed: int = 0) -> list[Change]:
+    """Those effects in numbers. Each of the draws gets its own size from a range."""
+    kept = effects_for(scenario, system, iso3)
+    paired = zip(scenario.effects, scenario.shares(draws, seed), strict=True)
+    return [
+        change for effect, shares in paired if effect in kept for change in scenario.changes_of(effect, iso3, shares)
+    ]
+
+
+def breaks_of(changes: Sequence[Change], system: System, end: float) -> list[float]:
     """Where the changes bend, and each new year while one lasts: a cubic then follows every shift closely."""
     times = {time for change in changes for time in change.breaks}
     for change in changes:
-        times.update(range(math.ceil(change.begins), math.ceil(min(change.restored, end))))
+        last = min(change.restored, end)
+        times.update(range(math.ceil(change.begins), math.ceil(last)))
+        if change.operation == "delay":
+            later = np.array([change.begins, *(time for time in system.breaks if time > change.begins)]) + change.size
+            times.update(later[later < last].tolist())
     return sorted(times)
 
 
@@ -57,18 +75,18 @@ class Levers:
         if not active.any():
             return shifts
         times = times[active]
-        offset, matrix = input_map(self._system, times)
-        u = (offset + np.moveaxis(matrix @ draws.T, -1, 0)).reshape(-1, offset.shape[1])
-        p = np.repeat(draws @ self._parameters.T, len(times), axis=0)
+        p, u = np.repeat(draws @ self._parameters.T, len(times), axis=0), self._inputs(draws, times)
         domains = {lever.name: lever.domain for lever in self._system.levers}
         usual = self._read(p, u)
         for k, site in enumerate(self._system.sites):
-            acting = [change for change in changes if change.effect.lever == site.lever]
+            acting = [change for change in changes if change.lever == site.lever]
             if not acting:
                 continue
             values = before = usual[:, k].reshape(len(draws), -1)
+            if delays := [change for change in acting if change.operation == "delay"]:
+                values = self._delayed(delays, k, p, draws, times)
             for change in acting:
-                values = change.apply(values, times)
+                values = values if change.operation == "delay" else change.apply(values, times)
             highest = RANGES[domains[str(site.lever)]][1]
             if values.max() > highest + 1e-12:
                 raise InputError(
@@ -80,6 +98,16 @@ class Levers:
                 p[:, self._first_shift + k] = (values - before).ravel()
                 usual = self._read(p, u)
         return shifts
+
+    def _inputs(self, draws: Array, times: Array) -> Array:
+        offset, matrix = input_map(self._system, times)
+        return np.asarray(offset + np.moveaxis(matrix @ draws.T, -1, 0)).reshape(-1, offset.shape[1])
+
+    def _delayed(self, delays: Sequence[Change], site: int, p: Array, draws: Array, times: Array) -> Array:
+        """A delay that is partly in force is partly made up."""
+        for change in reversed(delays):
+            times = times + change.force(times) * (change.source_times(times) - times)
+        return self._read(p, self._inputs(draws, times))[:, site].reshape(len(draws), -1)
 
     def _read(self, p: Array, u: Array) -> Array:
         values = np.empty((len(p), len(self._system.sites)))
@@ -93,7 +121,8 @@ class Levers:
 
     def act(self, changes: Sequence[Change], draws: Array, end: float, name: str) -> bool:
         """Whether the changes move anything. This also refuses a probability that passes 1 at a break."""
-        edges = np.array(breaks_of(changes, end))
+        edges = np.array(breaks_of(changes, self._system, end))
         months = np.arange(math.floor(edges.min(initial=end)), end, 1 / 4)
         times = np.concatenate([edges - NUDGE, edges + NUDGE, months + 1 / 8])
-        return any(self.shifts(changes, batch, times, name).any() for batch in np.array_split(draws, 10) if len(batch))
+        batches = (slice(first, first + 100) for first in range(0, len(draws), 100))
+        return any(self.shifts([c.for_draws(b) for c in changes], draws[b], times, name).any() for b in batches)

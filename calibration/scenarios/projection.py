@@ -10,22 +10,25 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from tbcalib.errors import InputError
-from tbcalib.problem import LAST_YEAR, Problem
+from tbcalib.problem import BASELINE, LAST_YEAR, OBSERVED, Problem
 from tbcalib.progress import Progress
-from tbcalib.scenarios import tables
+from tbcalib.scenarios import outlook, tables
+from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.levers import changes_for
-from tbcalib.scenarios.scenario import BASELINE, Change, Scenario
+from tbcalib.scenarios.outcome import Contrast, Outcome
+from tbcalib.scenarios.scenario import Scenario
 from tbcalib.scenarios.simulate import Paths, Simulator
 from tbcalib.solvers.task import Array
 
 FIRST_YEAR = 2000
 MONTHLY_FROM = 2019
 HORIZON = 2035
+PROJECTED = ("estimates", "impact", "monthly", "recovery", "milestones")
 
 
 @dataclass(frozen=True)
 class Projection:
-    """`estimates`, `impact` and `monthly` are the run's CSV tables: medians with equal-tailed 95% intervals.
+    """The tables are the run's CSV files: medians with equal-tailed 95% intervals.
 
     `draws` has every indicator by scenario, draw and year, for questions of your own. Draws match across
     scenarios, so take differences before quantiles.
@@ -34,14 +37,16 @@ class Projection:
     estimates: pd.DataFrame
     impact: pd.DataFrame
     monthly: pd.DataFrame
+    recovery: pd.DataFrame
+    milestones: pd.DataFrame
     draws: xr.Dataset
 
     def only(self, names: Sequence[str]) -> "Projection":
-        """The baseline and the scenarios named."""
-        kept = [BASELINE, *names]
-        frames = (t[t.scenario.isin(kept)].reset_index(drop=True) for t in (self.estimates, self.impact, self.monthly))
-        estimates, impact, monthly = frames
-        return Projection(estimates, impact, monthly, self.draws.sel(scenario=kept))
+        """The scenarios named, and those that they are compared with."""
+        kept = [name for name in self.draws.scenario.values if name in (BASELINE, OBSERVED, *names)]
+        frames = {name: getattr(self, name) for name in PROJECTED}
+        frames = {name: table[table.scenario.isin(kept)].reset_index(drop=True) for name, table in frames.items()}
+        return Projection(**frames, draws=self.draws.sel(scenario=kept))
 
 
 def horizon_for(scenarios: Sequence[Scenario], horizon: int) -> int:
@@ -58,77 +63,112 @@ def _first_year(problem: Problem) -> int:
     return max(math.ceil(problem.system.start), min([FIRST_YEAR, *(target.year for target in problem.targets)]))
 
 
-def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: int) -> dict[str, list[Change]]:
-    """Each scenario's changes. Refuses all that can be refused without a posterior."""
+def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: int) -> None:
+    """Refuse all that can be refused without a posterior."""
     first, last = _first_year(problem), horizon_for(scenarios, horizon)
     if last < first:
         raise InputError(f"The horizon, {last}, is before the model's first year, {first}. Give a later --horizon.")
-    plans = {scenario.name: changes_for(scenario, problem.system, problem.place.iso3) for scenario in scenarios}
     for scenario in scenarios:
-        if min([scenario.years[0], *(change.begins for change in plans[scenario.name])]) < first:
+        changes = changes_for(scenario, problem.system, problem.place.iso3)
+        if min([scenario.years[0], *(change.begins for change in changes)]) < first:
             raise InputError(
                 f'Scenario "{scenario.name}" reaches back before {first}. Give a later `start` or `window`.'
             )
-    return plans
+        if scenario.base == OBSERVED and not problem.disruption:
+            raise InputError(
+                f'Scenario "{scenario.name}" needs the observed disruption, which this fit does not estimate. '
+                "Fit with --until latest."
+            )
 
 
 class Projector:
     """Projects one set of draws, and keeps the baseline so that each further scenario costs only itself.
 
-    A scenario branches from the baseline's state on a 1 January, and is compared with a baseline that restarts
-    there too. A scenario that moves nothing is therefore the baseline to the last digit.
+    A scenario branches from the baseline's state on a 1 January, and is compared with a projection that restarts
+    there too. A scenario that moves nothing therefore has no excess, to the last digit.
     """
 
-    def __init__(self, problem: Problem, draws: Array, cores: int, progress: Progress) -> None:
-        self.problem, self._progress = problem, progress
-        self._simulator, self._first = Simulator(problem.system, draws, cores), _first_year(problem)
+    def __init__(self, problem: Problem, draws: Array, cores: int, progress: Progress, seed: int = 1) -> None:
+        self.problem, self.draws, self.seed, self._progress = problem, draws, seed, progress
+        self.first_year, self._simulators = _first_year(problem), {BASELINE: Simulator(problem.undisrupted, cores)}
+        if problem.disruption:
+            self._simulators[OBSERVED] = Simulator(problem.system, cores)
         self._histories: dict[int, Paths] = {}
-        self._baselines: dict[tuple[int, int], Paths] = {}
+        self._bases: dict[tuple[str, int, int], Paths] = {}
 
     def _history(self, branch: int) -> Paths | None:
         start = self.problem.system.start
         if branch > start and branch not in self._histories:
-            with self._progress.stage(f"Solving the years to {branch}", len(self._simulator.draws)) as tick:
-                times = np.unique([start, *range(self._first, branch + 1)])
-                self._histories[branch] = self._simulator.run(BASELINE, times, tick=tick)
+            with self._progress.stage(f"Solving the years to {branch}", len(self.draws)) as tick:
+                times = np.unique([start, *range(self.first_year, branch + 1)])
+                self._histories[branch] = self._simulators[BASELINE].run(BASELINE, self.draws, times, tick=tick)
         return self._histories.get(branch)
 
-    def _future(self, name: str, changes: Sequence[Change], branch: int, end: int) -> Paths:
-        simulator, past = self._simulator, self._history(branch)
-        acting = changes if simulator.levers.act(changes, simulator.draws, end, name) else []
-        with self._progress.stage(f"Projecting {name}", len(simulator.draws)) as tick:
-            months = np.arange(12 * branch, 12 * end + 1) / 12
-            return simulator.run(name, months, past.last if past else None, acting, tick)
+    def _future(self, name: str, base: str, changes: Sequence[Change], branch: int, end: int) -> Paths:
+        past, months = self._history(branch), np.arange(12 * branch, 12 * end + 1) / 12
+        with self._progress.stage(f"Projecting {name}", len(self.draws)) as tick:
+            return self._simulators[base].run(name, self.draws, months, past.last if past else None, changes, tick)
 
-    def outcomes(self, name: str, changes: Sequence[Change], end: int) -> tuple[tables.Outcome, tables.Outcome]:
-        """The draws up to the start of `end` with the changes, and without them."""
-        branch = math.floor(min([max(MONTHLY_FROM, self._first), *(change.begins for change in changes)]))
+    def _base(self, base: str, branch: int, end: int) -> Paths:
+        if (base, branch, end) not in self._bases:
+            self._bases[base, branch, end] = self._future(base, base, [], branch, end)
+        return self._bases[base, branch, end]
+
+    def changes(self, scenario: Scenario) -> list[Change]:
+        return changes_for(scenario, self.problem.system, self.problem.place.iso3, len(self.draws), self.seed)
+
+    def contrast(
+        self, scenario: Scenario | None, end: int, changes: Sequence[Change] | None = None, since: float = math.inf
+    ) -> Contrast:
+        """A scenario, or the baseline, up to the start of `end`, and by month from `since` at the latest.
+
+        `changes` take the place of the scenario's own.
+        """
+        name, reference = (scenario.name, scenario.reference(self.problem)) if scenario else (BASELINE, BASELINE)
+        base = OBSERVED if name == OBSERVED else reference
+        if changes is None:
+            changes = self.changes(scenario) if scenario else []
+        earliest = min([MONTHLY_FROM, since, *(change.begins for change in changes)])
+        branch = max(self.first_year, math.floor(earliest))
         with threadpool_limits(1):
-            if (branch, end) not in self._baselines:
-                self._baselines[branch, end] = self._future(BASELINE, [], branch, end)
-            usual = self._baselines[branch, end]
-            changed = usual if name == BASELINE else self._future(name, changes, branch, end)
-        shared = (self.problem, self._first, self._history(branch))
-        return tables.Outcome(*shared, changed, usual), tables.Outcome(*shared, usual, usual)
+            baseline, usual = (self._base(which, branch, end) for which in (BASELINE, reference))
+            if self._simulators[base].levers.act(changes, self.draws, end, name):
+                changed = self._future(name, base, changes, branch, end)
+            else:
+                changed = self._base(base, branch, end)
+                if changes:
+                    self._progress.say(f'Notice: "{name}" leaves every lever as it would have been.')
+        past = self._history(branch)
+        outcomes = (Outcome(self.problem, self.first_year, past, paths, baseline) for paths in (changed, usual))
+        return Contrast(name, reference, *outcomes)
 
-    def fitted(self, horizon: int) -> Array:
-        """The baseline's value of each target, a row for each draw."""
-        targets = self.problem.targets
-        yearly = self.outcomes(BASELINE, [], max(horizon, *(target.year for target in targets)) + 1)[0].yearly()
-        return np.column_stack([yearly[target.indicator].values[:, target.year - self._first] for target in targets])
+    def fitted(self) -> Array:
+        """The fitted value of each target, a row for each draw. Nothing is solved beyond the last one."""
+        targets, branch = self.problem.targets, max(self.first_year, MONTHLY_FROM)
+        end = max(branch, *(target.year for target in targets)) + 1
+        with threadpool_limits(1):
+            paths = self._base(self.problem.fitted_scenario, branch, end)
+        outcome = Outcome(self.problem, self.first_year, self._history(branch), paths, paths)
+        return np.column_stack([outcome.over(target.indicator, *target.period) for target in targets])
 
     def project(self, scenarios: Sequence[Scenario], horizon: int) -> Projection:
-        plans, end = check_scenarios(self.problem, scenarios, horizon), horizon_for(scenarios, horizon) + 1
-        yearly, monthly, impacts = {}, [], []
+        check_scenarios(self.problem, scenarios, horizon)
+        end = horizon_for(scenarios, horizon) + 1
+        yearly, monthly, impacts, recoveries = {}, [], [], []
         for scenario in (None, *scenarios):
-            name = scenario.name if scenario else BASELINE
-            changed, usual = self.outcomes(name, plans.get(name, []), end)
-            yearly[name] = changed.yearly()
-            monthly.append(tables.monthly(name, changed))
-            impacts += tables.impact(scenario, yearly[name], usual) if scenario else []
+            contrast = self.contrast(scenario, end)
+            yearly[contrast.name] = contrast.changed.yearly
+            monthly.append(tables.monthly(contrast.name, contrast.changed))
+            if scenario:
+                impacts += tables.impact(contrast, *scenario.years)
+                recoveries += outlook.recovery(contrast, scenario.first_year)
+        reached = [row for name, data in yearly.items() for row in outlook.milestones(name, data)]
+        named_reference = ["compared_with"] if self.problem.disruption else []
         return Projection(
             estimates=pd.concat([tables.estimates(name, data) for name, data in yearly.items()], ignore_index=True),
-            impact=pd.DataFrame(impacts, columns=tables.IMPACT_COLUMNS),
+            impact=pd.DataFrame(impacts, columns=[*tables.IMPACT_COLUMNS, *named_reference]),
             monthly=pd.concat(monthly, ignore_index=True),
+            recovery=pd.DataFrame(recoveries, columns=outlook.RECOVERY_COLUMNS),
+            milestones=pd.DataFrame(reached, columns=outlook.MILESTONE_COLUMNS),
             draws=xr.concat(list(yearly.values()), pd.Index(list(yearly), name="scenario", dtype=object)),
         )

@@ -9,13 +9,26 @@ from tbcalib.errors import InputError, as_input_error
 from tbcalib.models import System
 from tbcalib.models.errors import suggestion
 from tbcalib.priors.toml_file import read_toml
-from tbcalib.scenarios.scenario import Scenario
+from tbcalib.problem import OBSERVED
+from tbcalib.scenarios.scenario import AS_OBSERVED, Scenario
 
 STANDARD = ("moderate", "severe")
 
 
 def bundled_names() -> list[str]:
     return sorted(item.name.removesuffix(".toml") for item in files("tbcalib.scenarios").joinpath("bundled").iterdir())
+
+
+def _with_inherited(contents: dict[str, Any]) -> dict[str, Any]:
+    """`like` names a bundled scenario. The file's keys replace its keys, and its effects on the same levers."""
+    own, names = dict(contents), bundled_names()
+    if (like := own.pop("like")) not in names:
+        raise InputError(f'`like` is "{like}".{suggestion(str(like), names)} Give one of {", ".join(names)}.')
+    parent, effects = read_scenario(like).to_dict(), own.get("effect", [])
+    if isinstance(effects, list):
+        moved = [effect.get("lever") for effect in effects if isinstance(effect, dict)]
+        own["effect"] = [*effects, *(effect for effect in parent["effect"] if effect["lever"] not in moved)]
+    return {key: value for key, value in parent.items() if key not in ("name", "description")} | own
 
 
 def _read(path: Path) -> Scenario:
@@ -26,7 +39,7 @@ def _read(path: Path) -> Scenario:
     if isinstance(contents.get("effect"), dict):
         contents["effect"] = [contents["effect"]]
     try:
-        return Scenario(**{"name": path.stem, **contents})
+        return Scenario(**{"name": path.stem, **(_with_inherited(contents) if "like" in contents else contents)})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -35,6 +48,8 @@ def read_scenario(source: str | Path | Scenario) -> Scenario:
     """A bundled scenario by its name, or one from a file. A file's name is the scenario's unless it gives one."""
     if isinstance(source, Scenario):
         return source
+    if source == OBSERVED:
+        return AS_OBSERVED
     names = bundled_names()
     if isinstance(source, str) and source.lower() in names:
         with as_file(files("tbcalib.scenarios").joinpath(f"bundled/{source.lower()}.toml")) as path:

@@ -1,70 +1,44 @@
 """A scenario: effects on levers, each with a size and a course in time."""
 
-import datetime
 import math
-from dataclasses import dataclass
-from typing import Annotated, Any, Self
+import zlib
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from tbcalib.errors import InputError
-from tbcalib.scenarios.dates import to_time, to_years
+from tbcalib.problem import BASELINE, OBSERVED, Problem
+from tbcalib.scenarios.change import Change
+from tbcalib.scenarios.dates import to_period, to_time, to_years
+from tbcalib.scenarios.fields import Amount, Date, Duration, Explained, Size
 from tbcalib.solvers.task import Array
 
-BASELINE = "baseline"
-OPERATIONS = ("scale", "set", "at_most")
+OPERATIONS = ("scale", "set", "at_most", "delay")
+MOST_REPEATS = 120
 
 
-def _readable(reader: Any) -> AfterValidator:
-    """Check a value, and keep it as it was written."""
+class _Course(BaseModel):
+    """When an effect acts. One that does not say takes the scenario's."""
 
-    def check(value: Any) -> Any:
-        reader(value)
-        return value.isoformat()[:10] if isinstance(value, datetime.date) else value
-
-    return AfterValidator(check)
-
-
-Date = Annotated[Any, _readable(to_time)]
-Duration = Annotated[Any, _readable(to_years)]
-Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
-
-
-def explain(error: ValidationError, keys: dict[str, list[str]]) -> str:
-    """The first of pydantic's complaints, as place, cause and remedy."""
-    first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    place = " ".join(str(part + 1) if isinstance(part, int) else f"`{part}`" for part in first["loc"])
-    if first["type"] == "extra_forbidden":
-        return f"{place} is not a key. Use {', '.join(keys['effect' if len(first['loc']) > 1 else 'top'])}."
-    cause = "it is missing. Add it" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
-    return f"{place}: {cause}." if place else f"{cause}."
-
-
-class _Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
 
     start: Date | None = None
+    fall: Duration | None = None
     hold: Duration | None = None
     restore: Duration | None = None
+    shape: Literal["linear", "step", "dip"] | None = None
+    repeat: Annotated[int, Field(ge=1, le=MOST_REPEATS, strict=True)] | None = None
+    every: Duration | None = None
 
 
-class _Explained(type(BaseModel)):  # type: ignore[misc]
-    """Makes a constructor called from Python raise `InputError`. Nested validation does not pass through it."""
+class Effect(_Course, metaclass=Explained):
+    """A change to one lever: multiply it (`scale`), replace it (`set`), cap it (`at_most`) or put its own course
+    off by a duration (`delay`). A size is a number, a range (lowest, highest) or a table of either by month.
 
-    def __call__(cls, /, **fields: Any) -> Any:
-        try:
-            return super().__call__(**fields)
-        except ValidationError as error:
-            own = [field.alias or name for name, field in cls.model_fields.items()]
-            raise InputError(explain(error, {"top": own, "effect": list(Effect.model_fields)})) from None
-
-
-class Effect(_Settings, metaclass=_Explained):
-    """A change to one lever: multiply it (`scale`), replace it (`set`) or cap it (`at_most`).
-
-    It is in full force from `start` for `hold` (for ever if there is none), then fades linearly over `restore`.
-    A `lag` delays its beginning but not its end. What is not given comes from the scenario.
+    From `start` it grows over `fall`, is in full force for `hold` (for ever if there is none), then fades over
+    `restore`: linearly, or smoothly if its `shape` is "dip". A "step" neither grows nor fades.
+    It happens `repeat` times in all, at intervals of `every`. A `lag` delays its beginning but not its end.
     An `optional` effect is skipped for a model that lacks the lever. `by_country` gives other sizes by ISO3 code.
     """
 
@@ -72,92 +46,144 @@ class Effect(_Settings, metaclass=_Explained):
     scale: Size | None = None
     set: Size | None = None
     at_most: Size | None = None
+    delay: Duration | None = None
     lag: Duration = 0
-    by_country: dict[Annotated[str, Field(pattern="^[A-Z]{3}$")], Size] = {}
+    by_country: dict[Annotated[str, Field(pattern="^[A-Z]{3}$")], Amount] = {}
     optional: bool = False
     assumed: bool = False
     source: str = ""
 
     @model_validator(mode="after")
-    def _one_operation(self) -> Self:
+    def _consistent(self) -> Self:
         if sum(getattr(self, operation) is not None for operation in OPERATIONS) != 1:
             raise ValueError(f"give exactly one of {', '.join(OPERATIONS)}")
+        table = isinstance(self.size(), dict)
+        if self.by_country and (table or self.delay is not None):
+            raise ValueError("`by_country` cannot be used with a `delay` or a table of months. Remove it")
+        for key in ("start", "fall", "hold", "restore", "shape", "lag") if table else ():
+            if getattr(self, key):
+                raise ValueError(f"a table of months has its own dates, so `{key}` cannot be used. Remove it")
+        if self.shape == "step" and any(to_years(getattr(self, key) or 0) for key in ("fall", "restore")):
+            raise ValueError('a "step" has no `fall` and no `restore`. Remove them, or the `shape`')
         return self
 
-
-@dataclass(frozen=True)
-class Change:
-    """An effect with its numbers worked out for one place."""
-
-    effect: Effect
-    operation: str
-    size: float
-    begins: float
-    ends: float
-    restored: float
-
     @property
-    def breaks(self) -> list[float]:
-        return [time for time in (self.begins, self.ends, self.restored) if math.isfinite(time)]
+    def operation(self) -> str:
+        return next(name for name in OPERATIONS if getattr(self, name) is not None)
 
-    def force(self, times: Array) -> Array:
-        """How much of the change is in force, from 0 to 1."""
-        fading = (
-            (self.restored - times) / (self.restored - self.ends) if self.restored > self.ends else times < self.ends
-        )
-        return np.asarray((times >= self.begins) * np.clip(fading, 0, 1), dtype=float)
-
-    def apply(self, values: Array, times: Array) -> Array:
-        full: dict[str, Any] = {"scale": values * self.size, "set": self.size, "at_most": np.minimum(values, self.size)}
-        return np.asarray(values + self.force(times) * (full[self.operation] - values))
+    def size(self, iso3: str = "") -> Any:
+        """As it was written."""
+        return self.by_country.get(iso3, getattr(self, self.operation))
 
 
-class Scenario(_Settings, metaclass=_Explained):
-    """Effects act in order, each on the result of those before it.
+class Scenario(_Course, metaclass=Explained):
+    """Effects act in order, each on the result of those before it; delays come first.
 
     `window` is the first and last year over which the excess is summed: by default five years from the start.
+    `base` is what the effects act on and are compared with: by default "observed" if the run has it.
     """
 
     name: Annotated[str, Field(pattern=r"^[^\x00-\x1f]{1,80}$")]
     description: str = ""
     window: tuple[int, int] | None = None
+    base: Literal["baseline", "observed"] | None = None
     effects: tuple[Effect, ...] = Field(default=(), alias="effect")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.name.strip().lower() == BASELINE:
-            raise ValueError(f'"{BASELINE}" is the name of the undisrupted projection. Choose another `name`')
+        plain = self.name.strip().lower()
+        if plain == BASELINE or (plain == OBSERVED and (self.effects or self.base != OBSERVED)):
+            raise ValueError(f'"{plain}" is the name of a run\'s own projection. Choose another `name`')
         if self.window and not 1800 <= self.window[0] <= self.window[1]:
             raise ValueError(f"`window` is {list(self.window)}. Give a first and a last year, as [2020, 2024]")
         for number, effect in enumerate(self.effects, start=1):
-            if effect.start is None and self.start is None:
-                raise ValueError(f"effect {number} has no `start`. Give one, as start = 2020-03-25")
-            change = self._change(effect, "")
-            if change.begins >= change.restored:
-                raise ValueError(f"effect {number} ends before it begins. Lengthen `hold`, or shorten `lag`")
-            if math.isinf(change.ends) and to_years(self._inherited(effect, "restore") or 0):
-                raise ValueError(f'effect {number} has a `restore` but no `hold`. Give one, even "0 months"')
+            if fault := self._fault(effect):
+                raise ValueError(f"effect {number} {fault}")
         return self
 
-    def _inherited(self, effect: Effect, key: str) -> Any:
+    def _given(self, effect: Effect, key: str) -> Any:
         return getattr(self, key) if getattr(effect, key) is None else getattr(effect, key)
 
-    def _change(self, effect: Effect, iso3: str) -> Change:
-        operation = next(name for name in OPERATIONS if getattr(effect, name) is not None)
-        start, hold = to_time(self._inherited(effect, "start")), self._inherited(effect, "hold")
-        ends = math.inf if hold is None else start + to_years(hold)
-        size = effect.by_country.get(iso3, getattr(effect, operation))
-        restored = ends + to_years(self._inherited(effect, "restore") or 0)
-        return Change(effect, operation, size, start + to_years(effect.lag), ends, restored)
+    def _years(self, effect: Effect, key: str) -> float:
+        return to_years(self._given(effect, key) or 0)
 
-    def changes(self, iso3: str = "") -> list[Change]:
-        return [self._change(effect, iso3) for effect in self.effects]
+    def _fault(self, effect: Effect) -> str:
+        repeat, every = self._given(effect, "repeat"), self._years(effect, "every")
+        if (repeat is None and every) or ((repeat or 1) > 1 and not every):
+            return 'needs both `repeat` and `every`, as repeat = 3 and every = "1 year", or neither'
+        if isinstance(effect.size(), dict):
+            return ""
+        if self._given(effect, "start") is None:
+            return "has no `start`. Give one, as start = 2020-03-25"
+        if self._given(effect, "shape") == "dip" and not (
+            self._years(effect, "fall") and self._years(effect, "restore")
+        ):
+            return 'is a "dip", which needs a `fall` and a `restore`. Give both, as "2 months"'
+        begins, _, ends, restored = self._times(effect)
+        if begins >= restored:
+            return "ends before it begins. Lengthen `hold`, or shorten `lag`"
+        if math.isinf(ends) and (self._years(effect, "restore") or (repeat or 1) > 1):
+            return 'has a `restore` or a `repeat` but no `hold`. Give one, even "0 months"'
+        return ""
+
+    def _times(self, effect: Effect) -> tuple[float, float, float, float]:
+        start, shape = to_time(self._given(effect, "start")), self._given(effect, "shape")
+        fall, restore = (0 if shape == "step" else self._years(effect, key) for key in ("fall", "restore"))
+        endless = self._given(effect, "hold") is None and shape != "dip"
+        ends = math.inf if endless else start + fall + self._years(effect, "hold")
+        begins = start + to_years(effect.lag)
+        return begins, begins + fall, ends, ends + restore
+
+    def changes_of(self, effect: Effect, iso3: str = "", shares: float | Array = 0.5) -> list[Change]:
+        """`shares` says where in a range the size lies, from 0 to 1: for all draws, or for each."""
+        size, changes = effect.size(iso3) if effect.delay is None else to_years(effect.delay), []
+        if isinstance(size, dict):
+            stretches = [(amount, np.repeat(to_period(month), 2)) for month, amount in size.items()]
+        else:
+            stretches = [(size, np.array(self._times(effect)))]
+        smooth = self._given(effect, "shape") == "dip"
+        for turn in range(self._given(effect, "repeat") or 1):
+            for amount, times in stretches:
+                value = amount[0] + shares * (amount[1] - amount[0]) if isinstance(amount, tuple) else amount
+                begins, full, ends, restored = (times + turn * self._years(effect, "every")).tolist()
+                changes.append(Change(effect.lever, effect.operation, value, begins, full, ends, restored, smooth))
+        return changes
+
+    def shares(self, draws: int, seed: int) -> list[Array]:
+        """For each effect, evenly spread places in its range, in a random order.
+
+        The order depends on the lever and not on the scenario, so that scenarios can be compared draw by draw.
+        """
+        seen = Counter[str]()
+        found: list[Array] = []
+        for effect in self.effects:
+            seen[effect.lever] += 1
+            rng = np.random.default_rng([seed, zlib.crc32(effect.lever.encode()), seen[effect.lever]])
+            found.append((rng.permutation(draws) + 0.5) / draws)
+        return found
+
+    @property
+    def first_year(self) -> int:
+        begins = (change.begins for effect in self.effects for change in self.changes_of(effect))
+        return math.floor(min(begins, default=2020))
 
     @property
     def years(self) -> tuple[int, int]:
-        first = math.floor(min((change.begins for change in self.changes()), default=2020))
-        return self.window or (first, first + 4)
+        return self.window or (self.first_year, self.first_year + 4)
+
+    def reference(self, problem: Problem) -> str:
+        """The projection that the scenario is compared with."""
+        return BASELINE if self.name == OBSERVED else self.base or problem.fitted_scenario
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as it would stand in a file."""
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+    def but(self, **keys: Any) -> "Scenario":
+        """A copy with some keys changed."""
+        return Scenario(**{name: getattr(self, name) for name in self.model_fields_set} | keys)
+
+
+AS_OBSERVED = Scenario(
+    name=OBSERVED, description="The pandemic's disruption, estimated from notifications", base="observed"
+)

@@ -8,11 +8,11 @@ from tbcalib.data.places import Place
 from tbcalib.data.population import checked_population, read_population
 from tbcalib.data.studies import Study, bundled_countries, bundled_study
 from tbcalib.data.who import download
-from tbcalib.data.who.country import CountryData
+from tbcalib.data.who.country import USED, CountryData
 from tbcalib.data.who.files import KINDS, Collection, collect
 from tbcalib.errors import InputError
 from tbcalib.resources import who_folder
-from tbcalib.setup.request import Request
+from tbcalib.setup.request import DEFAULT_UNTIL, Request
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Evidence:
     study: Study | None = None
 
 
-def _from_who(collection: Collection, name: str, how: str) -> Evidence:
+def _from_who(collection: Collection, request: Request, how: str) -> Evidence:
+    name = request.country
     if not collection.files["burden"]:
         raise InputError(
             f"WHO's burden estimates (the file with the column e_inc_100k) are not among the files {how}. "
@@ -34,7 +35,8 @@ def _from_who(collection: Collection, name: str, how: str) -> Evidence:
     iso3 = next(filter(None, (countries.find_country(name, file.names) for file in collection.files["burden"])), None)
     if iso3 is None:
         raise countries.no_such_country(name, collection.names)
-    who = CountryData(collection, iso3)
+    provisional = request.monthly is None and (request.last_year or DEFAULT_UNTIL) > DEFAULT_UNTIL
+    who = CountryData(collection, iso3, (*USED, "provisional") if provisional else USED)
     title = countries.country_name(iso3, collection.names.get(iso3, ""))
     if "burden" not in who.files:
         raise InputError(
@@ -46,7 +48,9 @@ def _from_who(collection: Collection, name: str, how: str) -> Evidence:
     people = tuple((year, checked_population(figure.value, figure.origin)) for year, figure in figures.items())
     if not people:
         raise InputError(f"{who.files['burden'].table.name} has no population for {title}. Fill in `e_pop_num`.")
-    used = ", ".join(f"{KINDS[kind].title} ({file.edition(kind)})" for kind, file in who.files.items())
+    used = ", ".join(f"{KINDS[kind].title} ({file.edition(kind)})" for kind, file in who.files.items()).replace(
+        " ()", ""
+    )
     return Evidence(Place(title, iso3, people, who.source("burden")), f"WHO's {used}, {how}", who=who)
 
 
@@ -81,13 +85,13 @@ def gather(request: Request) -> Evidence:
     if sources and sources != ["bundled"]:
         paths = [Path(source).expanduser() for source in sources]
         named = ", ".join(f'"{path.name or path}"' for path in paths)
-        evidence = _from_who(collect(paths), request.country, f"read from {named}")
+        evidence = _from_who(collect(paths), request, f"read from {named}")
     elif not sources and (fetched := download.stored(who_folder())):
         for kind in (kind for kind, record in fetched.items() if record is None):
             path = download.stored_path(who_folder(), kind)
             raise InputError(f"{path} is not as it was downloaded. Run `tbcalib data fetch`, or name it with --data.")
         how = f"fetched {max(record.date for record in fetched.values() if record)}"
-        evidence = _from_who(collect([who_folder()]), request.country, how)
+        evidence = _from_who(collect([who_folder()]), request, how)
     else:
         evidence = _from_study(request.country)
     if request.population is None:

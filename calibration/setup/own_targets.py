@@ -1,11 +1,10 @@
 """The user's targets, joined to those of WHO or of a study."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from tbcalib.data.countries import find_country, name_key
 from tbcalib.data.places import Place
-from tbcalib.data.targets import Target, read_targets
+from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
 
 COUNT_RATIO = 8
@@ -21,13 +20,9 @@ _OVERLAPS = {
 }
 
 
-def read_own(path: str | Path, place: Place) -> tuple[Target, ...]:
-    def is_here(name: str) -> bool:
-        return name_key(name) == name_key(place.name) or (find_country(name) or "?") == (
-            place.iso3 or find_country(place.name)
-        )
-
-    return read_targets(path, is_here)
+def names_place(place: Place, name: str) -> bool:
+    code = place.iso3 or find_country(place.name)
+    return name_key(name) == name_key(place.name) or (code is not None and find_country(name) == code)
 
 
 def _refuse_counts(own: Sequence[Target], others: Sequence[Target], place: Place) -> None:

@@ -24,6 +24,7 @@ class Request:
     strata: Any = None
     population: Any = None
     until: int | str | None = None
+    monthly: str | Path | None = None
 
     @classmethod
     def of(cls, country: str, options: dict[str, Any]) -> "Request":
@@ -42,10 +43,12 @@ class Request:
 
     @property
     def last_year(self) -> int | None:
-        """The year given with `until`; for "latest", one that leaves nothing out."""
+        """The year given with `until`; for "latest", which `monthly` implies, one that leaves nothing out."""
+        if self.until is None:
+            return None if self.monthly is None else LAST_YEAR
         text = str(self.until).strip().lower()
-        if self.until is None or text == "latest":
-            return None if self.until is None else LAST_YEAR
+        if text == "latest":
+            return LAST_YEAR
         if not (text.isdecimal() and 1900 <= int(text) <= LAST_YEAR):
             raise InputError(f'--until is "{self.until}". Give a year such as 2019, or "latest".')
         return int(text)

@@ -7,12 +7,15 @@ from tbcalib.data.targets import Target, check_target, with_default_range
 from tbcalib.data.who.country import CountryData, Figure
 from tbcalib.errors import InputError
 from tbcalib.setup import artefacts
+from tbcalib.setup.request import DEFAULT_UNTIL
 
 FIRST_YEAR = 2000
 NONE_SEEN = 3.0
 """A count of zero puts the expected count below this, at 95%."""
 SMALLEST_RATE = 0.005
 """WHO rounds a lower rate to zero."""
+
+_COUNTED = ("c_newinc_100k", "c_newinc")
 
 Series = Mapping[int, Figure]
 
@@ -40,7 +43,9 @@ class _Builder:
         self.notes: list[str] = []
 
     def series(self, kind: str, column: str) -> dict[int, Figure]:
-        return {y: figure for y, figure in self.who.figures(kind, column).items() if FIRST_YEAR <= y <= self.until}
+        """From the pandemic on, only what was counted: WHO's estimates are then partly its own model's output."""
+        last = self.until if column in _COUNTED else min(self.until, DEFAULT_UNTIL)
+        return {y: figure for y, figure in self.who.figures(kind, column).items() if FIRST_YEAR <= y <= last}
 
     def percent(self, kind: str, column: str) -> dict[int, Figure]:
         series = self.series(kind, column)
@@ -72,7 +77,7 @@ class _Builder:
             notified, kind = _scaled(self.series("notifications", "c_newinc"), self.per_100k), "notifications"
 
         def values(series: Series) -> dict[int, float]:
-            return {year: figure.value for year, figure in series.items()}
+            return {year: figure.value for year, figure in series.items() if year <= DEFAULT_UNTIL}
 
         why = "far from the years on both sides, a reporting artefact"
         notified = self.without(notified, artefacts.spikes(values(notified)), "Notifications", why)
@@ -130,9 +135,16 @@ def who_targets(who: CountryData, name: str, strata: Collection[str], until: int
         raise InputError(f"WHO gives no estimates of incidence for {name} in {file}. {remedy}")
     fitted = builder.series("burden", "e_inc_100k")
     if not fitted:
-        raise InputError(f"WHO's estimates for {name} cover {_years(estimates)}, after {until}. Give a later --until.")
+        later = "Give a later --until." if min(estimates) <= DEFAULT_UNTIL else remedy
+        last = min(until, DEFAULT_UNTIL)
+        raise InputError(f"WHO's estimates for {name} cover {_years(estimates)}, after {last}. {later}")
     if not any(figure.value for figure in fitted.values()):
         raise InputError(f"WHO estimates no TB at all for {name} in {_years(fitted)}: there is no epidemic to fit.")
+    if min(until, max(estimates)) > DEFAULT_UNTIL:
+        builder.notes.append(
+            f"After {DEFAULT_UNTIL} only notifications are fitted: WHO's estimates for those years are partly the "
+            "output of its own model of the pandemic."
+        )
     builder.add_incidence_and_notifications()
     builder.add_mortality(by_hiv="hiv" in strata)
     if "hiv" in strata:

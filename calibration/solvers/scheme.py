@@ -79,7 +79,9 @@ def step_times(task: Task, refinement: int) -> Array:
     times = [system.start]
     for start, end in pairwise(sorted(breaks)):
         longest = (RUN_IN_STRETCH if system.stiff and end <= fine_from else 1) / system.steps_per_year
-        steps = max(1, math.ceil((end - start) / longest - 1e-9)) * refinement
+        # A stretch far shorter than a step, such as a month, needs less cutting than the rest.
+        parts = refinement if 4 * (end - start) > longest else math.ceil(refinement / 2)
+        steps = max(1, math.ceil((end - start) / longest - 1e-9)) * parts
         times += list(np.linspace(start, end, steps + 1)[1:])
     return np.array(times)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tbcalib.data.monthly import Report, provisional_reports
 from tbcalib.data.tables import Row
 from tbcalib.data.who.files import Collection, WhoFile
 
@@ -20,8 +21,8 @@ class Figure:
 class CountryData:
     """A file, a column or a year that is absent gives no figures; a cell that is wrong gives an error."""
 
-    def __init__(self, collection: Collection, iso3: str) -> None:
-        chosen = {kind: collection.choose(kind, iso3) for kind in USED}
+    def __init__(self, collection: Collection, iso3: str, kinds: Sequence[str] = USED) -> None:
+        chosen = {kind: collection.choose(kind, iso3) for kind in kinds}
         self.iso3 = iso3
         self.files: dict[str, WhoFile] = {kind: file for kind, (file, _) in chosen.items() if file}
         self.notes = [*collection.notes, *(note for _, note in chosen.values() if note)]
@@ -56,6 +57,9 @@ class CountryData:
         """Several columns, in the years that have them all."""
         series = [self.values(kind, column) for column in columns]
         return {year: [s[year] for s in series] for year in series[0] if all(year in s for s in series)}
+
+    def provisional(self) -> list[Report]:
+        return provisional_reports(self._rows("provisional"))
 
     def source(self, kind: str) -> str:
         return f"WHO, {self.files[kind].edition(kind)}"

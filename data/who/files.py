@@ -145,7 +145,8 @@ def collect(paths: Iterable[Path]) -> Collection:
         if not any(tables.values()):
             raise DataError(
                 f"{given} holds none of WHO's tables. Their columns have names such as iso3, year and e_inc_100k. "
-                "Give WHO's CSV exports (`tbcalib data fetch` gets them), or your own figures with --targets."
+                "Give WHO's CSV exports (`tbcalib data fetch` gets them), or your own figures with --targets "
+                "or --monthly."
             )
         for path, files in tables.items():
             if not files:

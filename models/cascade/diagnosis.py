@@ -41,6 +41,8 @@ def add_care_seeking(c: Cascade, programme: Programme) -> None:
     lever = m.lever("patient_delay", "Time from falling ill to first seeking care")
     delay = m.define("first_delay", 1 / usual, lever=lever, symbol="d")
     repeat = m.parameter("repeat_care_seeking_rate", symbol=r"\delta_r")
+    lever = m.lever("case_finding", "Rate at which people with undetected TB come to diagnosis, relative to normal")
+    access = m.define("access", 1, lever=lever, symbol="a")
     shares = {"public": sp.Integer(1)}
     if c.options.private:
         public = m.define("public_visits", c.probability("public_share", "p_0") * programme.reach, symbol="p")
@@ -54,7 +56,7 @@ def add_care_seeking(c: Cascade, programme: Programme) -> None:
             first, again = sooner / delay, sooner * usual
         for sector, share in shares.items():
             for name, source, rate in (("first_visit", "ill", first), ("repeat_visit", "between_visits", again)):
-                speed = programme.treatment * share * rate
+                speed = programme.treatment * access * share * rate
                 m.flow(name, source, "awaiting_diagnosis", rate=speed, where=where, to=c.having(sector=sector))
 
 

@@ -1,0 +1,254 @@
+"""`Questions`: what can be asked of one scenario."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbcalib.data.dates import describe
+from tbcalib.errors import InputError
+from tbcalib.models.errors import suggestion
+from tbcalib.problem import LAST_YEAR
+from tbcalib.progress import Progress
+from tbcalib.questions import sweep
+from tbcalib.questions.catch_up import FACTORS, factor_needed
+from tbcalib.questions.drivers import variance_shares
+from tbcalib.scenarios import outlook
+from tbcalib.scenarios.change import Change
+from tbcalib.scenarios.dates import to_period, to_time, to_years
+from tbcalib.scenarios.outcome import Contrast, ratio
+from tbcalib.scenarios.projection import Projector, check_scenarios, horizon_for
+from tbcalib.scenarios.scenario import Effect, Scenario
+from tbcalib.scenarios.tables import excess_summary, summary
+from tbcalib.solvers.task import Array
+
+CATCH_UP_LEVER = "case_finding"
+DURATIONS = ("6 months", "1 year", "2 years", "4 years")
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | int | float) else list(given)
+
+
+class Questions:
+    """Made by `Fit.ask`. Each answer is a table of medians with equal-tailed 95% intervals.
+
+    An infinite figure means "not by the horizon" or "not at any size tried". Questions that take many projections
+    use `light`, which has fewer draws.
+    """
+
+    def __init__(
+        self, scenario: Scenario | None, horizon: int, full: Projector, light: Projector, progress: Progress
+    ) -> None:
+        scenarios = [scenario] if scenario else []
+        check_scenarios(full.problem, scenarios, horizon)
+        self._chosen, self._end = scenario, horizon_for(scenarios, horizon) + 1
+        self._full, self._light, self._progress, self._system = full, light, progress, full.problem.system
+
+    @property
+    def scenario(self) -> Scenario:
+        if self._chosen is None:
+            raise InputError("The baseline has no excess. Name a scenario, as in --scenario severe.")
+        return self._chosen
+
+    @cached_property
+    def _contrast(self) -> Contrast:
+        return self._full.contrast(self.scenario, self._end, since=self.scenario.years[0])
+
+    @property
+    def _window(self) -> tuple[int, int]:
+        return self.scenario.years[0], self.scenario.years[1] + 1
+
+    def _table(self, rows: list[dict[str, Any]]) -> pd.DataFrame:
+        return pd.DataFrame([{"scenario": self.scenario.name} | row for row in rows])
+
+    def _known(self, name: str, *, count: bool) -> str:
+        names = [key for output in self._system.outputs if (key := output.count if count else output.name)]
+        if name not in names:
+            raise InputError(
+                f'There is no indicator "{name}" here.{suggestion(name, names)} Give one of {", ".join(names)}.'
+            )
+        return name
+
+    def excess(self, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """Each count's excess from one date to another, both included: by default over the scenario's window."""
+        first = self._window[0] if start is None else to_time(start)
+        last = self._window[1] if end is None else to_period(end).end
+        if not self._full.first_year <= first < last <= LAST_YEAR + 1:
+            raise InputError(
+                f"The window runs from {describe(first)} up to {describe(last)}. "
+                f"Give a start before the end, both from {self._full.first_year} to {LAST_YEAR}."
+            )
+        contrast = self._full.contrast(self.scenario, max(self._end, math.ceil(last)), since=first)
+        labels = {"start": describe(first), "end": describe(last - 1 / 400), "compared_with": contrast.reference}
+        totals = {c: [x.total(c, first, last) for x in (contrast.changed, contrast.usual)] for c in contrast.counts}
+        return self._table([{"indicator": count} | labels | excess_summary(*pair) for count, pair in totals.items()])
+
+    def recovery(self, threshold: float = outlook.THRESHOLD) -> pd.DataFrame:
+        """The year from which each count stays within `threshold` percent of its usual course, and the months in
+        which it is more than that above."""
+        if not 0 < threshold < math.inf:
+            raise InputError(f"The threshold is {threshold}. Give a percentage above 0, such as 1.")
+        return self._table(outlook.recovery(self._contrast, self.scenario.first_year, threshold))
+
+    def milestones(self) -> pd.DataFrame:
+        """The falls in incidence and deaths since 2015, and the probability that they meet End TB's milestones."""
+        contrast = self._full.contrast(self._chosen, self._end)
+        return pd.DataFrame(
+            outlook.milestones(contrast.name, contrast.changed.yearly), columns=outlook.MILESTONE_COLUMNS
+        )
+
+    def peak(self, indicator: str = "undetected") -> pd.DataFrame:
+        """An indicator's greatest excess in any month, and when it comes."""
+        output, contrast = self._system.output(self._known(indicator, count=False)), self._contrast
+        changed, usual = contrast.changed.monthly(indicator), contrast.usual.monthly(indicator)
+        highest = np.arange(len(usual)), np.nan_to_num(changed - usual).argmax(axis=1)
+        when = contrast.usual.months[highest[1]] + 1 / 24
+        row = {"indicator": indicator, "unit": output.unit} | excess_summary(changed[highest], usual[highest])
+        if output.scale != 1:
+            people = (changed - usual)[highest] / output.scale * self._full.problem.place.people(when)
+            row |= summary(people, "people_")
+        return self._table(
+            [row | {key: describe(time).partition(" ")[2] for key, time in summary(when, "month_").items()}]
+        )
+
+    def _with(self, changes: Sequence[Change], end: int) -> Contrast:
+        return self._light.contrast(self.scenario, end, changes, since=self.scenario.years[0])
+
+    def _campaign(self, lever: str, start: Any, duration: Any) -> tuple[list[Change], Change]:
+        """The scenario's changes, and a campaign of size 1 that by default begins when they are over."""
+        changes = self._light.changes(self.scenario)
+        if start is None:
+            last_fitted = self._full.problem.task.end
+            begins = max((change.restored for change in changes), default=last_fitted)
+            if math.isinf(begins):
+                raise InputError(f'Scenario "{self.scenario.name}" never ends. Say when the catch-up begins: --start.')
+            start = describe(begins)
+        campaign = Scenario(name="catch-up", start=start, hold=duration, effects=[Effect(lever=lever, scale=1)])
+        check_scenarios(self._light.problem, [campaign], self._end - 1)
+        (change,) = self._light.changes(campaign)
+        if next(item.domain for item in self._system.levers if item.name == lever) == "probability":
+            raise InputError(
+                f'"{lever}" is a probability, which cannot be scaled far. Use a rate, as {CATCH_UP_LEVER}.'
+            )
+        if change.ends > self._end:
+            raise InputError(f"The catch-up would run past {self._end - 1}. Shorten it, or give a later --horizon.")
+        return changes, change
+
+    def catch_up(
+        self, count: str = "deaths", *, start: Any = None, durations: Any = DURATIONS, lever: str = CATCH_UP_LEVER
+    ) -> pd.DataFrame:
+        """For each duration, the factor by which `lever` must rise to cancel the excess by the horizon."""
+        span, rows = (self.scenario.first_year, self._end), []
+        campaigns = {duration: self._campaign(lever, start, duration) for duration in _listed(durations)}
+        unaided = self._with(self._light.changes(self.scenario), self._end).excess(
+            self._known(count, count=True), *span
+        )
+        for duration, (changes, campaign) in campaigns.items():
+
+            def shortfall(factor: float, changes: list[Change] = changes, campaign: Change = campaign) -> Array:
+                return self._with([*changes, campaign.sized(factor)], self._end).excess(count, *span)
+
+            with self._progress.stage(f"Trying catch-ups of {duration}"):
+                factors = factor_needed(shortfall, unaided)
+            labels = {"indicator": count, "cancelled_by": self._end - 1, "lever": lever}
+            labels |= {"start": describe(campaign.begins), "months": 12 * to_years(duration)}
+            rows.append(labels | summary(factors, "factor_") | outlook.probability(np.isfinite(factors)))
+        return self._table(rows)
+
+    def reach(
+        self,
+        target: float,
+        *,
+        indicator: str = "notifications",
+        start: Any = None,
+        duration: Any = "2 months",
+        lever: str = CATCH_UP_LEVER,
+    ) -> pd.DataFrame:
+        """The factor on `lever` that brings an indicator up to `target`, at its yearly rate, for `duration`; and
+        the excess that is then left in the scenario's window. A draw that cannot reach it takes the largest factor."""
+        if not 0 < target < math.inf:
+            raise InputError(f"The target is {target}. Give a yearly rate per 100,000: 17 a month is 204.")
+        changes, campaign = self._campaign(lever, start, duration)
+        self._known(indicator, count=False)
+
+        def shortfall(factor: float) -> Array:
+            outcome = self._with([*changes, campaign.sized(factor)], self._end).changed
+            return target - outcome.over(indicator, campaign.begins, campaign.ends)
+
+        with self._progress.stage("Trying catch-ups"):
+            factors = factor_needed(shortfall, shortfall(1))
+        aided = self._with([*changes, campaign.sized(np.minimum(factors, FACTORS[-1]))], self._end)
+        unaided, rows = self._with(changes, self._end), []
+        size = summary(factors, "factor_") | outlook.probability(np.isfinite(factors))
+        for count in aided.counts:
+            left, before = (contrast.excess(count, *self._window) for contrast in (aided, unaided))
+            labels = {"indicator": count, "start": describe(campaign.begins), "months": 12 * to_years(duration)}
+            rows.append(labels | size | summary(left) | summary(100 * ratio(before - left, before), "percent_averted_"))
+        return self._table(rows)
+
+    def levers(self, count: str = "deaths") -> pd.DataFrame:
+        """Each lever's harm in the scenario's window: what would be averted were it spared, and what it does alone.
+
+        `probability` is that sparing it averts most. Levers reinforce each other, so neither column adds up.
+        """
+        changes, end = self._light.changes(self.scenario), self._window[1]
+        names, _ = list(dict.fromkeys(change.lever for change in changes)), self._known(count, count=True)
+        if not names:
+            raise InputError(f'Scenario "{self.scenario.name}" moves no levers. Name one that does, as severe.')
+
+        def excess(levers: Sequence[str]) -> Array:
+            return self._with([c for c in changes if c.lever in levers], max(end, 2020)).excess(count, *self._window)
+
+        with self._progress.stage("Trying each lever"):
+            averted = excess(names) - np.array([excess([other for other in names if other != name]) for name in names])
+            alone = [excess([name]) for name in names]
+        rows = [
+            {"indicator": count, "lever": name}
+            | summary(averted[k], "averted_")
+            | summary(alone[k], "alone_")
+            | outlook.probability(averted.argmax(axis=0) == k)
+            for k, name in enumerate(names)
+        ]
+        return self._table(sorted(rows, key=lambda row: -row["averted_median"]))
+
+    def drivers(self, count: str = "deaths") -> pd.DataFrame:
+        """The share of the excess's variance that goes with each parameter, and with each size that is a range."""
+        problem, excess = self._full.problem, self._contrast.excess(self._known(count, count=True), *self._window)
+        if not np.ptp(excess):
+            raise InputError(f'"{self.scenario.name}" has the same excess in every draw: nothing drives its spread.')
+        columns: dict[str, list[int]] = {}
+        for name in problem.uncertain:
+            columns.setdefault(problem.parameter_of[name].name, []).append(self._system.coefficients.index(name))
+        inputs = {name: self._full.draws[:, places] for name, places in columns.items()}
+        sampled = {change.lever for change in self._full.changes(self.scenario) if np.ndim(change.size)}
+        shares = zip(self.scenario.effects, self.scenario.shares(len(excess), self._full.seed), strict=True)
+        for number, (effect, share) in enumerate(shares, start=1):
+            if effect.lever in sampled:
+                inputs[f"size of effect {number} ({effect.lever})"] = share
+        found = variance_shares(inputs, excess, self._full.seed)
+        ranked = sorted(found, key=lambda name: -found[name]["share"])
+        return self._table([{"indicator": count, "parameter": name} | found[name] for name in ranked])
+
+    def sweep_draws(self, holds: Any, restores: Any) -> dict[sweep.Months, Contrast]:
+        """The scenario for each number of months of `hold` and of `restore`."""
+        grid = sweep.variants(self.scenario, _listed(holds), _listed(restores))
+        with self._progress.stage(f"Sweeping {self.scenario.name}"):
+            end, since = max(self._window[1], 2020), self._window[0]
+            return {months: self._light.contrast(variant, end, since=since) for months, variant in grid.items()}
+
+    def sweep(self, holds: Any = (2, 3, 4, 6), restores: Any = (2, 6, 10)) -> pd.DataFrame:
+        """The excess in the scenario's window for each pair of durations, in months; then the excess a month."""
+        contrasts, rows = self.sweep_draws(holds, restores), []
+        for count in next(iter(contrasts.values())).counts:
+            found = {months: contrast.excess(count, *self._window) for months, contrast in contrasts.items()}
+            for (hold, restore), excess in found.items():
+                rows.append(
+                    {"indicator": count, "quantity": "excess", "hold": hold, "restore": restore} | summary(excess)
+                )
+            for name, slope in sweep.per_month(found).items():
+                rows.append({"indicator": count, "quantity": f"excess a month of {name}"} | summary(slope))
+        return self._table(rows)

@@ -1,0 +1,32 @@
+"""A scenario's excess over a grid of durations, and what each further month adds."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tbcalib.errors import InputError
+from tbcalib.scenarios.scenario import Scenario
+from tbcalib.solvers.task import Array
+
+Months = tuple[float, float]
+"""Of hold, and of restoration."""
+
+
+def variants(scenario: Scenario, holds: Sequence[float], restores: Sequence[float]) -> dict[Months, Scenario]:
+    """An effect with a `hold` or `restore` of its own keeps it."""
+    if scenario.hold is None:
+        raise InputError(f'Scenario "{scenario.name}" has no `hold` at its top to vary. Give it one, as "3 months".')
+    if not len(holds) or not len(restores):
+        raise InputError("A sweep needs at least one number of months for `hold` and one for `restore`.")
+    return {
+        (hold, restore): scenario.but(hold=f"{hold:f} months", restore=f"{restore:f} months")
+        for hold in holds
+        for restore in restores
+    }
+
+
+def per_month(excesses: Mapping[Months, Array]) -> dict[str, Array]:
+    """For each draw, the slope along each duration that varies, averaged over the values of the other."""
+    months, values = np.array(list(excesses), dtype=float), np.array(list(excesses.values()))
+    centred = zip(("hold", "restore"), (months - months.mean(axis=0)).T, strict=True)
+    return {name: x @ values / (x @ x) for name, x in centred if np.ptp(x) > 0}

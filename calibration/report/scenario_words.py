@@ -1,0 +1,43 @@
+"""A scenario's effects in words."""
+
+import math
+from typing import Any
+
+from tbcalib.data.dates import describe
+from tbcalib.problem import Problem
+from tbcalib.scenarios.levers import effects_for
+from tbcalib.scenarios.scenario import Effect, Scenario
+
+_OPERATIONS = {"scale": "times", "set": "set to", "at_most": "at most", "delay": "delayed by"}
+
+
+def _size(size: Any) -> str:
+    if isinstance(size, dict):
+        return ", ".join(f"{_size(amount)} in {month}" for month, amount in size.items())
+    return f"{size[0]:g} to {size[1]:g}" if isinstance(size, tuple) else size if isinstance(size, str) else f"{size:g}"
+
+
+def _when(scenario: Scenario, effect: Effect) -> str:
+    changes, table = scenario.changes_of(effect), isinstance(effect.size(), dict)
+    if table:
+        return f"Between {describe(min(c.begins for c in changes))} and {describe(max(c.ends for c in changes))}"
+    first = changes[0]
+    parts = {f"From {describe(first.begins)}": True, f"in full by {describe(first.full)}": first.full > first.begins}
+    if math.isfinite(first.ends):
+        parts[f"until {describe(first.ends)}"] = first.ends > first.full
+        parts[f"{'smoothly ' * first.smooth}restored by {describe(first.restored)}"] = first.restored > first.ends
+    parts[f"{len(changes)} times, the last from {describe(changes[-1].begins)}"] = len(changes) > 1
+    return ", ".join(part for part, applies in parts.items() if applies)
+
+
+def described_effects(scenario: Scenario, problem: Problem) -> list[dict[str, Any]]:
+    levers, iso3 = {lever.name: lever.description for lever in problem.system.levers}, problem.place.iso3
+    return [
+        {
+            "effect": effect,
+            "lever": levers[effect.lever],
+            "change": f"{_OPERATIONS[effect.operation]} {_size(effect.size(iso3))}",
+            "when": _when(scenario, effect),
+        }
+        for effect in effects_for(scenario, problem.system, iso3)
+    ]

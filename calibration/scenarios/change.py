@@ -1,0 +1,54 @@
+"""One stretch of time over which a lever is moved."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbcalib.solvers.task import Array
+
+
+@dataclass(frozen=True)
+class Change:
+    """It grows from `begins` until it is `full`, holds until it `ends`, and fades until it is `restored`.
+
+    `size` is a number, or has one for each draw. That of a delay is in years.
+    """
+
+    lever: str
+    operation: str
+    size: float | Array
+    begins: float
+    full: float
+    ends: float
+    restored: float
+    smooth: bool = False
+
+    @property
+    def breaks(self) -> list[float]:
+        return [time for time in (self.begins, self.full, self.ends, self.restored) if math.isfinite(time)]
+
+    def sized(self, size: float | Array) -> "Change":
+        return replace(self, size=size)
+
+    def for_draws(self, chosen: slice) -> "Change":
+        return self.sized(self.size[chosen]) if isinstance(self.size, np.ndarray) else self
+
+    def force(self, times: Array) -> Array:
+        """How much of the change is in force, from 0 to 1."""
+        rising = (times - self.begins) / (self.full - self.begins) if self.full > self.begins else times >= self.begins
+        fading = (
+            (self.restored - times) / (self.restored - self.ends) if self.restored > self.ends else times < self.ends
+        )
+        share = np.clip(np.minimum(rising, fading).astype(float), 0, 1)
+        return np.asarray(share**2 * (3 - 2 * share) if self.smooth else share)
+
+    def source_times(self, times: Array) -> Array:
+        """A delayed lever stands still until it has fallen behind by the delay, and then follows its old course."""
+        return np.asarray(np.maximum(np.minimum(times, self.begins), times - self.size))
+
+    def apply(self, values: Array, times: Array) -> Array:
+        """`values` has a row for each draw. For any operation but a delay."""
+        size = np.reshape(self.size, (-1, 1))
+        full = {"scale": values * size, "set": size, "at_most": np.minimum(values, size)}[self.operation]
+        return np.asarray(values + self.force(times) * (full - values))

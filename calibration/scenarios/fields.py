@@ -1,0 +1,85 @@
+"""What a scenario's keys may hold, and errors that say what is wrong with one."""
+
+import datetime
+import math
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ValidationError
+
+from tbcalib.errors import InputError
+from tbcalib.scenarios.dates import to_period, to_time, to_years
+
+
+def _readable(reader: Any) -> AfterValidator:
+    """Check a value, and keep it as it was written."""
+
+    def check(value: Any) -> Any:
+        reader(value)
+        return _as_text(value) if isinstance(value, datetime.date) else value
+
+    return AfterValidator(check)
+
+
+def _as_text(date: Any) -> str:
+    return date.isoformat()[:10] if isinstance(date, datetime.date) else str(date)
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{value!r} is not a size. Write a number without quotes, as 0.7, or a range, as [0.5, 0.9]")
+    if float(value) < 0:
+        raise ValueError(f"a size must be greater than or equal to 0, not {value}. For a fall of 30%, scale by 0.7")
+    return float(value)
+
+
+def _amount(value: Any) -> float | tuple[float, float]:
+    if not isinstance(value, list | tuple):
+        return _number(value)
+    if len(value) != 2 or _number(value[0]) > _number(value[1]):
+        raise ValueError(
+            f'{list(value)} is not a range. Write [lowest, highest], or a table of months as {{ "2026-01" = 0.7 }}'
+        )
+    return float(value[0]), float(value[1])
+
+
+def _size(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return _amount(value)
+    if not value:
+        raise ValueError('the table of months is empty. Write one as { "2026-01" = 0.7, "2026-02" = 0.9 }')
+    table = {_as_text(key): _amount(size) for key, size in value.items()}
+    reached, previous = 0.0, ""
+    for key in sorted(table, key=to_period):
+        start, end = to_period(key)
+        if end - start < 0.08:
+            raise ValueError(f'"{key}" is not a whole month, quarter or year. Write a month as "2026-01"')
+        if start < reached:
+            raise ValueError(f'"{previous}" and "{key}" overlap. Give each month once')
+        reached, previous = end, key
+    return table
+
+
+Date = Annotated[Any, _readable(to_time)]
+Duration = Annotated[Any, _readable(to_years)]
+Amount = Annotated[Any, AfterValidator(_amount)]
+"""A number, or a range from which each draw of the posterior takes its own."""
+Size = Annotated[Any, AfterValidator(_size)]
+"""An amount, or a table of them by month."""
+
+
+class Explained(type(BaseModel)):  # type: ignore[misc]
+    """Makes a constructor called from Python raise `InputError`. Nested validation does not pass through it."""
+
+    def __call__(cls, /, **fields: Any) -> Any:
+        try:
+            return super().__call__(**fields)
+        except ValidationError as error:
+            first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        place = " ".join(str(part + 1) if isinstance(part, int) else f"`{part}`" for part in first["loc"])
+        if first["type"] == "extra_forbidden":
+            owner = cls.model_fields["effects"].annotation.__args__[0] if len(first["loc"]) > 1 else cls
+            keys = ", ".join(field.alias or name for name, field in owner.model_fields.items())
+            raise InputError(f"{place} is not a key. Use {keys}.")
+        cause = "it is missing. Add it" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
+        raise InputError(f"{place}: {cause}." if place else f"{cause}.")

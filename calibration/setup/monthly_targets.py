@@ -1,0 +1,102 @@
+"""Counts by month or quarter as targets that give the course of notifications within each year."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from tbcalib.data.monthly import Report
+from tbcalib.data.places import Place
+from tbcalib.data.targets import MonthlyTarget, Target
+from tbcalib.errors import InputError
+
+LEAST_NOISE = 0.03
+"""In logarithms, as are the next three. All are assumed."""
+FREE_LEVEL, FULL_COVERAGE, PARTIAL_COVERAGE = 0.5, 0.1, 0.3
+"""The error that a year's months share. Where the year's total is fitted too, it is so large that the months tell
+only the course, and nobody is counted twice."""
+UNLIKELY_ZERO = 20
+"""Where a report usually has this many people, a zero means that none was sent."""
+COVERAGES = (0.05, 2.0)
+"""Months that add up to less or more of their year's total than this cannot count the same thing."""
+
+
+def _rate(reports: Sequence[Report], place: Place) -> float:
+    """Per 100,000 a year. Half a person keeps a zero on the log scale."""
+    years = sum(report.months for report in reports) / 12
+    people = float(place.people(np.array(reports[0].year + 0.5)))
+    return 1e5 * max(0.5, sum(report.count for report in reports)) / years / people
+
+
+def _noise(reports: Sequence[Report], place: Place) -> float:
+    """The scatter around the line through each report's neighbours. A median, so that a lockdown does not count."""
+    logs = np.log([_rate([report], place) for report in reports])
+    joined = np.array([12 * (b.year - a.year) + b.month - a.month == a.months for a, b in pairwise(reports)], bool)
+    bends = np.diff(logs, 2)[joined[1:] & joined[:-1]]
+    return max(LEAST_NOISE, 1.4826 * float(np.median(np.abs(bends))) / math.sqrt(6) if len(bends) else 0)
+
+
+def _coverages(reports: Sequence[Report], yearly: Mapping[int, Target], place: Place, first: int) -> dict[int, float]:
+    """Each complete year's months as a share of its total. Failing any, a year before `first` is set beside the
+    last total before it."""
+    by_year = defaultdict(list)
+    for report in reports:
+        by_year[report.year].append(report)
+    rates = {year: _rate(own, place) for year, own in by_year.items() if sum(r.months for r in own) == 12}
+    found = {year: rate / yearly[year].value for year, rate in rates.items() if year in yearly}
+    if not found and (earlier := [year for year in rates if year < first]):
+        found = {max(earlier): rates[max(earlier)] / yearly[max(year for year in yearly if year < first)].value}
+    return found
+
+
+def check_scale(reports: Sequence[Report], totals: Sequence[Target], place: Place) -> None:
+    """Refuse a table that is for another place, or that is cumulative."""
+    yearly = {target.year: target for target in totals}
+    nearest = [yearly[min(yearly, key=lambda year: abs(year - report.year))] for report in reports]
+    ratio = float(np.median([_rate([r], place) / t.value for r, t in zip(reports, nearest, strict=True)]))
+    if not COVERAGES[0] < ratio < COVERAGES[1]:
+        raise InputError(
+            f"{reports[0].origin}: these counts come to {ratio:.3g} times the yearly notifications of {place.name}. "
+            "Give the people notified in each month, for the place that is fitted."
+        )
+
+
+def monthly_targets(
+    reports: Sequence[Report], totals: Sequence[Target], place: Place, years: range, source: str
+) -> tuple[list[MonthlyTarget], list[str]]:
+    """The reports of `years`, raised or lowered to the yearly `totals`, and notes on what was done."""
+    usual = float(np.median([report.count for report in reports]))
+    sent = [report for report in reports if report.count or usual < UNLIKELY_ZERO]
+    kept, yearly = [report for report in sent if report.year in years], {target.year: target for target in totals}
+    if not kept:
+        return [], [f"No months of {years[0]}-{years[-1]} are in {source}."]
+    coverages, scatter = _coverages(sent, yearly, place, years[0]), _noise(kept, place)
+    targets = []
+    for report in kept:
+        coverage = coverages[min(coverages, key=lambda year: abs(year - report.year))] if coverages else 1.0
+        value, level = _rate([report], place) / coverage, yearly[max(yearly)].sigma
+        noise = max(scatter, 1 / math.sqrt(report.count + 0.5))
+        spread = math.exp(1.96 * math.hypot(level, noise))
+        shared = FREE_LEVEL if report.year in yearly else PARTIAL_COVERAGE if report.partial else FULL_COVERAGE
+        period = {"month": report.month, "months": report.months}
+        errors = {"reported": report.count, "level": level, "coverage": shared, "noise": noise}
+        figures = (value, value / spread, value * spread)
+        targets.append(
+            MonthlyTarget(totals[0].indicator, report.year, *figures, source, report.origin, **period, **errors)  # type: ignore[arg-type]
+        )
+    notes = [
+        f"{len(kept)} months or quarters of {kept[0].year}-{kept[-1].year} are fitted, from {source}. "
+        f"They scatter by {scatter:.0%}."
+    ]
+    if coverages:
+        shares = ", ".join(f"{share:.0%} in {year}" for year, share in coverages.items())
+        notes.append(f"They are scaled to the yearly figures, of which they make up {shares}.")
+    else:
+        notes.append(
+            "No complete year can be set beside a yearly figure, so they are assumed to count the same people."
+        )
+    if len(sent) < len(reports):
+        notes.append(f"{len(reports) - len(sent)} reports of zero are taken as missing.")
+    return targets, notes
