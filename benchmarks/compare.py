@@ -48,6 +48,7 @@ def measure_ours(case: str, options: argparse.Namespace) -> dict[str, Any]:
         "cold": cold,
         "warm": warm,
         "quick": quick,
+        "scenario": ours.scenario_seconds(folder / "run"),
         "each": ours.gradient_milliseconds(case, options.data, refinement),
     }
 
@@ -86,20 +87,21 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="WHO's files, for South Africa (default: the fetched ones)")
     parser.add_argument("--cases", nargs="+", choices=BUNDLED, default=list(BUNDLED))
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--budget", type=float, default=120, help="seconds of sampling for each rival")
+    parser.add_argument("--budget", type=float, default=60, help="seconds of sampling for each rival")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmark"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     print(f"{platform.platform()}, {os.cpu_count()} cores; {installed_versions()}")
     own = {case: kept(options.out / f"{case}.json", partial(measure_ours, case, options)) for case in options.cases}
     table(
-        "Case | Cold (s) | Warm (s) | Peak MB | Quick (s) | Its grade | Its stated error | Its worst error",
+        "Case | Cold (s) | Warm (s) | Peak MB | A scenario (s) | Quick (s) | Its grade | Its stated error | Its worst error",
         (
             [
                 case,
                 x["cold"]["wall"],
                 x["warm"]["wall"],
                 max(x[key]["megabytes"] for key in ("cold", "warm")),
+                x["scenario"],
                 x["quick"]["wall"],
                 *x["quick"]["approximate"].values(),
                 x["quick"]["off"],

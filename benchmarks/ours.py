@@ -46,12 +46,22 @@ def command(words: list[str], case: str, who: Path | None, caches: Path, out: Pa
 
 
 def gradient_milliseconds(case: str, who: Path | None, refinement: int) -> float:
-    """The whole log posterior and its gradient, on the grid that the fit ended with."""
+    """The whole log posterior and its gradient, on the grid that the fit ended with. This is one call alone:
+    while sampling, four chains share its cost."""
     problem, rng = problem_for(case, who), np.random.default_rng(0)
     rough = density_for(problem, GridSolver(problem.task))
     shear = first_shear(rough, find_modes(rough, 1, rng, 1)[0], rng, 2)
     sheared = ShearedDensity(density_for(problem, GridSolver(problem.task, refinement)), shear)
     return milliseconds(lambda: sheared(np.zeros(rough.size)))
+
+
+def scenario_seconds(run: Path) -> float:
+    """The posterior's 1,000 draws through the severe lockdown to 2035, with its tables, once the baseline is solved."""
+    fit = tbcalib.load(run, progress=False)
+    fit.project("moderate")
+    began = time.perf_counter()
+    fit.project("severe")
+    return time.perf_counter() - began
 
 
 def differences(first: Path, second: Path) -> dict[str, float]:

@@ -53,7 +53,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rival", choices=RIVALS)
     parser.add_argument("case")
-    parser.add_argument("--budget", type=float, default=120)
+    parser.add_argument("--budget", type=float, default=60)
     parser.add_argument("--data", type=Path)
     options = parser.parse_args()
     with threadpool_limits(1):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from tbcalib.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from tbcalib.api import fit, load, run, targets
+    from tbcalib.api import fit, load, reproduce, run, targets
     from tbcalib.downloads import fetch_data, list_data
     from tbcalib.fitted import Fit
     from tbcalib.scenarios.projection import Projection
@@ -30,12 +30,13 @@ __all__ = [
     "fit",
     "list_data",
     "load",
+    "reproduce",
     "run",
     "targets",
 ]
 
 _HOMES = {
-    **dict.fromkeys(("fit", "load", "run", "targets"), "api"),
+    **dict.fromkeys(("fit", "load", "reproduce", "run", "targets"), "api"),
     **dict.fromkeys(("Effect", "Scenario"), "scenarios.scenario"),
     **dict.fromkeys(("fetch_data", "list_data"), "downloads"),
     "Fit": "fitted",

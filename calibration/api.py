@@ -11,6 +11,7 @@ from tbcalib.progress import Progress, as_progress
 from tbcalib.resources import choose_cores
 from tbcalib.runs.folder import check_destination
 from tbcalib.settings import Settings
+from tbcalib.setup.evidence import who_files
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from tbcalib.fitted import Fit
+    from tbcalib.studies.comparison import Reproduction
 
 PathLike = str | Path
 QUICK_PROJECTION_DRAWS = 160
@@ -115,6 +117,44 @@ def run(
         raise InputError(f"{error} The fit itself is saved in {folder}: go on with `tbcalib project`.") from None
     result.save(folder, force=force, report=report)
     reporter.say(f"Wrote {folder / 'report.html' if report else folder}")
+    return result
+
+
+def reproduce(
+    study: str,
+    out: PathLike | None = None,
+    *,
+    data: Any = None,
+    force: bool = False,
+    cores: int | None = None,
+    progress: bool | Progress = True,
+    **options: Any,
+) -> "Reproduction":
+    """Fit a study's countries and compare with its figures. It takes `fit`'s options for sampling.
+
+    `out` (by default runs/STUDY) gets comparison.csv, a report and a run's folder for each country.
+    """
+    from tbcalib.studies.reproduce import FILES, study_named, write
+
+    (settings, unknown), make = _split(options), study_named(study)
+    for name in unknown:
+        raise InputError(f'There is no option "{name}" here: a study fixes what is fitted.')
+    reporter, cores = as_progress(progress), choose_cores(cores)
+    folder = Path("runs", study.lower()) if out is None else Path(out)
+    with as_input_error():
+        plan = make(who_files(Request(study, data).sources)[0], settings)
+    check_destination(folder, force=force, files=FILES)
+    for name in plan.problems:
+        check_destination(folder / name, force=force)
+    fits = {}
+    for name, problem in plan.problems.items():
+        reporter.say(f"{problem.place.name}: {problem.source}.")
+        fits[name] = _sample(problem, settings, cores, reporter)
+        fits[name].project(plan.scenarios)
+        fits[name].save(folder / name, force=force)
+    result = plan.compare(fits)
+    write(result, folder)
+    reporter.say(f"{result.headline}\nWrote {folder / 'report.html'}")
     return result
 
 

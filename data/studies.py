@@ -1,5 +1,6 @@
-"""The countries whose targets are bundled, from the tables of published studies."""
+"""What is bundled from published studies: their countries' targets, and their results."""
 
+import csv
 import tomllib
 from dataclasses import dataclass
 from importlib.resources import as_file, files
@@ -17,6 +18,35 @@ class Study:
     targets: tuple[Target, ...]
     strata: tuple[str, ...]
     priors: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Published:
+    """A study's result. `key` is how the code that reproduces it names it."""
+
+    key: str
+    quantity: str
+    value: float
+    lower: float | None
+    upper: float | None
+    source: str
+
+
+def _published_text(name: str) -> str:
+    return files("tbcalib.data").joinpath(f"published/{name}").read_text(encoding="utf-8")
+
+
+def published_results(study: str) -> list[Published]:
+    _, *rows = csv.reader(_published_text(f"{study}.csv").splitlines())
+    return [
+        Published(key, quantity, float(value), float(lower) if lower else None, float(upper) if upper else None, source)
+        for key, quantity, value, lower, upper, source in rows
+    ]
+
+
+def published_medians(study: str) -> dict[str, dict[str, float]]:
+    """The parameter values that a study reports, by ISO3 code."""
+    return tomllib.loads(_published_text(f"{study}_medians.toml"))
 
 
 def bundled_countries() -> list[str]:

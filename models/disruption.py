@@ -1,6 +1,7 @@
 """Give any model a disruption whose size and course are to be estimated."""
 
 from dataclasses import replace
+from typing import Any
 
 import sympy as sp
 
@@ -20,7 +21,8 @@ def with_disruption(system: System, episode: Episode, lever: str, reported: str)
 
     With the input `COURSE` at zero, the system behaves as it did before.
     """
-    taken = {item.name for item in (*system.parameters, *system.inputs, *system.definitions, *system.outputs)}
+    named: tuple[Any, ...] = (*system.parameters, *system.inputs, *system.definitions, *system.outputs)
+    taken = {item.name for item in named}
     for name in taken & {SHAPE, SIZE, UNREPORTED, COURSE, _SERVICE}:
         raise ModelError(f'The name "{name}" is needed for the observed disruption. Give yours another.')
     change, unreported = sp.Symbol(SIZE) * sp.Symbol(COURSE), sp.Symbol(UNREPORTED)

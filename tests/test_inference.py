@@ -65,7 +65,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(toy_fit):
 
 
 def test_cvodes_gives_the_same_posterior_as_the_grid(toy_fit):
-    fit = sample(toy_fit.problem, solver="cvodes", draws=300, tune=60, rounds=1)
+    fit = sample(toy_fit.problem, solver="cvodes", chains=4, draws=300, tune=60, rounds=1)
     assert (fit.diagnostics.solver, toy_fit.diagnostics.solver) == ("cvodes", "grid")
     assert_same_posterior(fit, toy_fit)
 
@@ -74,17 +74,19 @@ def test_without_a_compiler_the_fit_runs_with_a_notice(toy_fit, tmp_path, monkey
     monkeypatch.setenv("TBCALIB_CACHE", str(tmp_path))
     monkeypatch.setenv("CC", "no-such-compiler")
     messages = Messages()
-    fit = sample(toy_fit.problem, cores=1, progress=messages, draws=200, tune=50, rounds=1, projection_draws=50)
+    fit = sample(
+        toy_fit.problem, cores=1, progress=messages, chains=4, draws=200, tune=50, rounds=1, projection_draws=50
+    )
     assert "no C compiler was found" in messages.text
     assert_same_posterior(fit, toy_fit)
 
 
 def test_sampling_goes_on_until_the_checks_pass_or_the_budget_ends(toy_fit):
-    stopped = sample(toy_fit.problem, draws=40, rounds=1)
+    stopped = sample(toy_fit.problem, draws=20, rounds=1)
     assert not stopped.converged
     assert "effective sample size" in " ".join(stopped.diagnostics.reasons)
     assert "Do not quote" in group(stopped.idata, "posterior").attrs["warning"]
-    carried_on = sample(toy_fit.problem, draws=40, rounds=12).diagnostics
+    carried_on = sample(toy_fit.problem, draws=20, rounds=12).diagnostics
     assert carried_on.converged
     assert carried_on.rounds > 1
     assert carried_on.draws >= 400

@@ -30,7 +30,7 @@ def test_models_need_only_sympy_and_numpy():
     assert {name.split(".")[0] for name in imports("models")} - sys.stdlib_module_names == {"numpy", "sympy", "tbcalib"}
 
 
-@pytest.mark.parametrize("folder", ["solvers", "inference", "scenarios", "report"])
+@pytest.mark.parametrize("folder", ["solvers", "inference", "scenarios", "questions", "report"])
 def test_the_machinery_knows_no_particular_model(folder):
     assert not [name for name in imports(f"calibration/{folder}") if "cascade" in name]
 

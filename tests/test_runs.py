@@ -11,6 +11,7 @@ import tbcalib
 from tbcalib import Effect, Fit, InputError, Scenario
 from tbcalib.compat import az, group
 from tbcalib.runs import folder
+from tbcalib.scenarios.projection import Projector
 
 GROUPS = [
     "posterior",
@@ -32,7 +33,7 @@ def contents(path):
 
 
 def test_the_india_run_has_every_file_and_meets_its_targets(india_run):
-    assert sorted(contents(india_run)) == sorted(folder.FILES)
+    assert sorted(contents(india_run)) == sorted(set(folder.FILES) - {"fit_monthly.csv"})
     d = json.loads((india_run / "diagnostics.json").read_text())
     assert (d["converged"], d["reasons"], d["solver"]) == (True, [], "grid")
     assert {"divergences", "draws", "gradient_evaluations", "solver_failures", "pareto_k", "seconds"} < set(d)
@@ -159,6 +160,17 @@ def test_a_damaged_run_is_refused(toy_fit, tmp_path, name, damage, message):
     (tmp_path / name).write_bytes(damage((tmp_path / name).read_bytes()))
     with pytest.raises(InputError, match=message):
         tbcalib.load(tmp_path)
+
+
+def test_a_projection_that_cannot_be_solved_does_not_lose_the_posterior(toy_fit, tmp_path, monkeypatch):
+    def fail(*_):
+        raise tbcalib.SolverError("No solution.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Projector, "project", fail)
+        with pytest.raises(tbcalib.SolverError, match="The fit itself is saved"):
+            toy_fit.save(tmp_path)
+    assert len(tbcalib.load(tmp_path, progress=False).estimates)
 
 
 def test_an_edited_table_is_not_trusted(toy_fit, tmp_path):

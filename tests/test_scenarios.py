@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import toys
@@ -12,16 +14,13 @@ from tbcalib.progress import Progress
 from tbcalib.scenarios.dates import to_time
 from tbcalib.scenarios.levers import Levers, changes_for
 from tbcalib.scenarios.projection import Projector
-from tbcalib.scenarios.reader import read_scenario
+from tbcalib.scenarios.reader import bundled_names, read_scenario
 
 
 @pytest.fixture(scope="module")
 def decaying():
     """Project 1e6 people who leave at 5% a year, for which every scenario has a closed form."""
-    priors = parse_priors({"rate": 0.05, "share": 1.0}, "test")
-    problem = Problem(toys.PLACE, toys.decay(Piecewise([2000], [1])), priors, (toys.target("leaving", 2010, 1),))
-    draws = np.array([[problem.fixed[name] for name in problem.system.coefficients]])
-    return lambda *scenarios: Projector(problem, draws, 1, Progress()).project(scenarios, 2030)
+    return lambda *scenarios: projector(Piecewise([2000], [1])).project(scenarios, 2030)
 
 
 def excess(exposure):
@@ -42,6 +41,13 @@ def test_a_two_week_disruption_is_not_stepped_over(decaying):
         ([{"set": 0.1, "lag": "1 month"}], (2 + 10 / 2) / 12),
         ([{"at_most": 0.025}], -0.5 * (3 + 10 / 2) / 12),
         ([{"scale": 2}, {"scale": 2}], (3 * 3 + 10 * 4 / 3) / 12),
+        ([{"scale": 3, "shape": "step"}], 2 * 3 / 12),
+        ([{"scale": 3, "fall": "4 months"}], 2 * (4 / 2 + 3 + 10 / 2) / 12),
+        ([{"scale": 2, "repeat": 3, "every": "18 months"}], 3 * (3 + 10 / 2) / 12),
+        ([{"scale": {"2020-05": 3, "Q3 2020": 0.5, 2022: 2}}], (2 - 0.5 * 3 + 12) / 12),
+        ([{"set": {"May 2020": 0.1}, "repeat": 2, "every": "1 year"}], 2 / 12),
+        # The square of a smooth step has the mean 13/35, where that of a straight one has 1/3.
+        ([{"scale": 2, "shape": "dip", "fall": "4 months"}] * 2, (3 * 3 + 14 * (1 + 13 / 35)) / 12),
     ],
 )
 def test_hold_restoration_lag_and_combination_have_their_closed_form(decaying, effects, exposure):
@@ -51,6 +57,44 @@ def test_hold_restoration_lag_and_combination_have_their_closed_form(decaying, e
     assert (row.start, row.end) == (2020, 2024)
     assert row["median"] == pytest.approx(excess(exposure), rel=1e-3)
     assert row.percent_median == pytest.approx(100 * excess(exposure) / (1e6 * (np.exp(-1) - np.exp(-1.25))), rel=1e-3)
+
+
+def projector(curve, draws=1):
+    priors = parse_priors({"rate": 0.05, "share": 1.0}, "test")
+    problem = Problem(toys.PLACE, toys.decay(curve), priors, (toys.target("leaving", 2010, 1),))
+    return Projector(problem, np.tile([0.05, 1.0], (draws, 1)), 1, Progress())
+
+
+def test_a_delayed_lever_stands_still_and_then_follows_its_old_course():
+    late = Scenario(name="late", start="2020-07", effects=[Effect(lever="pace", delay="9 months")])
+    delayed = projector(Piecewise([2020, 2022], [0, 2])).contrast(late, 2026).changed
+    same = projector(Piecewise([2020, 2020.5, 2021.25, 2022.75], [0, 0.5, 0.5, 2])).contrast(None, 2026).changed
+    assert delayed.monthly("cases") == pytest.approx(same.monthly("cases"), rel=1e-4, abs=0.1)
+
+
+def test_each_draw_takes_its_own_size_from_a_range():
+    def sizes(name, *others):
+        ranged = Scenario(name=name, start=2020, hold="1 year", effects=[*others, Effect(lever="pace", scale=[1, 3])])
+        extra = projector(Piecewise([2000], [1]), 60).contrast(ranged, 2025).excess("cases", 2020, 2025)
+        return 1 - np.log(1 - extra / (1e6 * np.exp(-0.05 * 25))) / 0.05
+
+    found = sizes("a")
+    assert np.sort(found) == pytest.approx(1 + 2 * (np.arange(60) + 0.5) / 60, abs=2e-3)
+    assert abs(np.corrcoef(found, np.arange(60))[0, 1]) < 0.4
+    assert np.array_equal(found, sizes("b", Effect(lever="absent", scale=[0, 1], optional=True)))
+
+
+@pytest.mark.parametrize("name", bundled_names())
+def test_a_bundled_scenario_fits_india_and_survives_being_saved(name, india):
+    scenario = read_scenario(name)
+    assert changes_for(scenario, india.system, "IND")
+    assert Scenario(**json.loads(json.dumps(scenario.to_dict()))) == scenario
+
+
+def test_a_scenario_like_another_replaces_only_what_it_names():
+    usual, slow = (read_scenario(name) for name in ("moderate", "moderate_25_slow"))
+    assert (slow.hold, slow.restore, slow.effects[1:]) == ("2 months", "2 months", usual.effects[1:])
+    assert (slow.effects[0].scale, slow.effects[0].restore) == (0.75, "4 months")
 
 
 def test_a_null_scenario_gives_exactly_zero(india_run):
@@ -104,10 +148,23 @@ def test_the_lockdown_acts_as_its_file_says(india):
         ('start = 2020\n[[effect]]\nlever = "cure"\nscal = 1', "`effect` 1 `scal` is not a key"),
         ('start = 2020\n[[effect]]\nlever = "cure"\nscale = 1\nset = 1', "exactly one"),
         ('start = 2020\n[[effect]]\nlever = "cure"\nscale = -1', "greater than or equal to 0"),
-        ('start = "03/04/2020"\n[[effect]]\nlever = "cure"\nscale = 1', "year-month-day"),
+        ('start = "03/04/2020"\n[[effect]]\nlever = "cure"\nscale = 1', "3 Apr 2020.*year-month-day"),
         ('start = 2020\nhold = 2\n[[effect]]\nlever = "cure"\nscale = 1', "a number and a unit"),
         ('[[effect]]\nlever = "cure"\nscale = 1', "no `start`"),
         ('start = 1950\n[[effect]]\nlever = "cure"\nscale = 1', "before"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nset = 70', "Write 70% as 0.7"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscale = [0.9, 1.4]', "cannot pass 1"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscale = [0.9, 0.5]', "not a range"),
+        ('start = 2020\n[[effect]]\nlever = "cure"\nscale = "70%"', "not a size"),
+        ('[[effect]]\nlever = "cure"\nscale = { "2021-03" = 1, "2021 Q1" = 1 }', "overlap"),
+        ('[[effect]]\nlever = "cure"\nscale = { "2021-03" = 1 }\nhold = "1 year"', "has its own dates"),
+        ('start = 2020\nshape = "dip"\n[[effect]]\nlever = "cure"\nscale = 1', "needs a `fall`"),
+        (
+            'start = 2020\nhold = "1 day"\nrepeat = 2\n[[effect]]\nlever = "cure"\nscale = 1',
+            "both `repeat` and `every`",
+        ),
+        ('like = "sever"', 'Did you mean "severe"'),
+        ('name = "observed"', "another `name`"),
         ('name = "baseline"', "another `name`"),
         ("start = = 1", "not valid TOML.*line 1"),
     ],

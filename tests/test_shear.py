@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import cloudpickle
 import numpy as np
@@ -104,6 +105,17 @@ def test_pymcs_gradient_comes_from_the_solver(solver, mode):
     expected = finite_differences(lambda x: logp(dict(zip(point, x, strict=True))), np.array([*point.values()]), 1e-2)
     assert model.compile_dlogp(mode=mode)(point) == pytest.approx(expected, rel=5e-3)
     assert density.solver.gradients == 1
+
+
+@pytest.mark.parametrize(("cores", "threads"), [(1, 3), (2, 8), (2, 13)])
+def test_threads_that_share_batches_get_their_own_answers(cores, threads):
+    rng = np.random.default_rng(3)
+    sheared = ShearedDensity(density_of(toys.sis_problem()), arbitrary_shear(rng), cores)
+    points = rng.normal(0, 3, (2000, 3))
+    alone = np.array([np.append(*sheared(point)) for point in points])
+    assert 0 < np.isinf(alone[:, 0]).mean() < 0.5
+    with ThreadPoolExecutor(threads) as pool:
+        assert np.array_equal([np.append(*answer) for answer in pool.map(sheared, points)], alone, equal_nan=True)
 
 
 def test_sampling_through_an_arbitrary_shear_leaves_a_known_posterior_unchanged():

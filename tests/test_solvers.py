@@ -119,6 +119,16 @@ def test_a_failed_solve_is_nan_counted_explained_and_silent(name, rate, reason, 
     assert made.values(np.array([0.1, 0.5])) > 0
 
 
+def test_solves_side_by_side_equal_solves_alone_even_beside_a_failure():
+    task, theta = task_for(toys.sis(), SIS_VALUES, SIS_READINGS)
+    thetas = theta * np.random.default_rng(0).uniform(0.8, 1.6, (7, 3))
+    thetas[2, 2], solver = -0.1, GridSolver(task)
+    together = solver.values_at(thetas)
+    assert solver.failures == 1
+    assert np.isnan(together).any(axis=1).tolist() == [k == 2 for k in range(7)]
+    assert np.array_equal(together, [solver.values(row) for row in thetas], equal_nan=True)
+
+
 def test_an_edited_model_does_not_reuse_compiled_code(monkeypatch):
     for death in (0.031, 0.047):
         task, theta = task_for(toys.sis(death=death), SIS_VALUES, [("prevalence", 2000)])

@@ -66,7 +66,6 @@ def test_the_user_can_choose_strata_and_the_last_year(who_folder):
     assert strata(problem) == {"strain", "sector"}
     assert "mortality" in indicators(problem)
     assert max(target.year for target in problem.targets) == 2016
-    assert "count it twice" in " ".join(problem_for("KOR", who_folder, until="latest").notes)
 
 
 def test_the_programme_comes_from_the_files(who_folder):
@@ -140,7 +139,7 @@ def test_files_as_people_save_them_give_the_same_problem(who_folder, tmp_path, s
         (lambda t: t.assign(e_pop_num=t.e_pop_num / 1e6), "not thousands or millions"),
         (lambda t: t.assign(e_inc_100k=None), "no estimates of incidence"),
         (lambda t: t.assign(e_inc_100k=0, e_inc_100k_lo=0), "no TB at all"),
-        (lambda t: t[t.year > 2020], "later --until"),
+        (lambda t: t[t.year > 2020], "after 2019. Give your own"),
         (lambda t: t[t.iso3 != "CIV"], "has no rows in"),
         (lambda t: t[["iso3", "year"]], "none of WHO's tables"),
     ],

@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -121,6 +122,25 @@ def report(folder: o.Folder) -> None:
     result = tbcalib.load(folder)
     print(f"Wrote {result.report(folder / 'report.html')}", file=sys.stderr)
     _finish(result)
+
+
+@app.command()
+def reproduce(
+    study: Annotated[str, typer.Argument(help="cilloni", metavar="STUDY", show_default=False)],
+    data: o.Data = None,
+    quick: o.Quick = False,
+    seed: o.Seed = None,
+    chains: o.Chains = None,
+    draws: o.Draws = None,
+    rounds: o.Rounds = None,
+    projection_draws: o.ProjectionDraws = None,
+    cores: o.Cores = None,
+    out: Annotated[Path | None, typer.Option(help="Default: runs/STUDY.", metavar="DIR", show_default=False)] = None,
+    force: o.Force = False,
+) -> None:
+    """Make a published study again, and set its figures beside ours. WHO's files give the world's totals."""
+    fits = tbcalib.reproduce(**o.given(locals())).fits.values()
+    raise typer.Exit(o.exit_status(all(result.diagnostics.usable for result in fits)))
 
 
 @app.command()

@@ -36,8 +36,8 @@ def misfit(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
     `worst_percent` is its distance from the nearer end of the range, negative below it.
     """
     found = []
-    groups = ((name, *group) for name, table in tables.items() for group in table.groupby("indicator", sort=False))
-    for name, indicator, rows in groups:
+    groups = ((name, group) for name, table in tables.items() for group in table.groupby("indicator", sort=False))
+    for name, (indicator, rows) in groups:
         beyond = rows.fitted_median / rows.fitted_median.clip(rows.lower, rows.upper) - 1
         entry = {"indicator": indicator, "targets": len(rows), "inside": int((beyond == 0).sum())}
         entry |= {"periods": "months or quarters"} if name == "fit_monthly" else {}

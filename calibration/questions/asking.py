@@ -55,7 +55,8 @@ class Questions:
         return self._chosen
 
     @cached_property
-    def _contrast(self) -> Contrast:
+    def contrast(self) -> Contrast:
+        """The draws behind the answers, with the scenario and without it."""
         return self._full.contrast(self.scenario, self._end, since=self.scenario.years[0])
 
     @property
@@ -92,7 +93,7 @@ class Questions:
         which it is more than that above."""
         if not 0 < threshold < math.inf:
             raise InputError(f"The threshold is {threshold}. Give a percentage above 0, such as 1.")
-        return self._table(outlook.recovery(self._contrast, self.scenario.first_year, threshold))
+        return self._table(outlook.recovery(self.contrast, self.scenario.first_year, threshold))
 
     def milestones(self) -> pd.DataFrame:
         """The falls in incidence and deaths since 2015, and the probability that they meet End TB's milestones."""
@@ -103,7 +104,7 @@ class Questions:
 
     def peak(self, indicator: str = "undetected") -> pd.DataFrame:
         """An indicator's greatest excess in any month, and when it comes."""
-        output, contrast = self._system.output(self._known(indicator, count=False)), self._contrast
+        output, contrast = self._system.output(self._known(indicator, count=False)), self.contrast
         changed, usual = contrast.changed.monthly(indicator), contrast.usual.monthly(indicator)
         highest = np.arange(len(usual)), np.nan_to_num(changed - usual).argmax(axis=1)
         when = contrast.usual.months[highest[1]] + 1 / 24
@@ -217,7 +218,7 @@ class Questions:
 
     def drivers(self, count: str = "deaths") -> pd.DataFrame:
         """The share of the excess's variance that goes with each parameter, and with each size that is a range."""
-        problem, excess = self._full.problem, self._contrast.excess(self._known(count, count=True), *self._window)
+        problem, excess = self._full.problem, self.contrast.excess(self._known(count, count=True), *self._window)
         if not np.ptp(excess):
             raise InputError(f'"{self.scenario.name}" has the same excess in every draw: nothing drives its spread.')
         columns: dict[str, list[int]] = {}
@@ -245,10 +246,5 @@ class Questions:
         contrasts, rows = self.sweep_draws(holds, restores), []
         for count in next(iter(contrasts.values())).counts:
             found = {months: contrast.excess(count, *self._window) for months, contrast in contrasts.items()}
-            for (hold, restore), excess in found.items():
-                rows.append(
-                    {"indicator": count, "quantity": "excess", "hold": hold, "restore": restore} | summary(excess)
-                )
-            for name, slope in sweep.per_month(found).items():
-                rows.append({"indicator": count, "quantity": f"excess a month of {name}"} | summary(slope))
+            rows += [{"indicator": count} | row for row in sweep.sweep_rows(found)]
         return self._table(rows)

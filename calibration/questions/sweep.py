@@ -1,11 +1,13 @@
 """A scenario's excess over a grid of durations, and what each further month adds."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from tbcalib.errors import InputError
 from tbcalib.scenarios.scenario import Scenario
+from tbcalib.scenarios.tables import summary
 from tbcalib.solvers.task import Array
 
 Months = tuple[float, float]
@@ -30,3 +32,8 @@ def per_month(excesses: Mapping[Months, Array]) -> dict[str, Array]:
     months, values = np.array(list(excesses), dtype=float), np.array(list(excesses.values()))
     centred = zip(("hold", "restore"), (months - months.mean(axis=0)).T, strict=True)
     return {name: x @ values / (x @ x) for name, x in centred if np.ptp(x) > 0}
+
+
+def sweep_rows(excesses: Mapping[Months, Array]) -> list[dict[str, Any]]:
+    rows = [{"quantity": "excess", "hold": h, "restore": r} | summary(draws) for (h, r), draws in excesses.items()]
+    return rows + [{"quantity": f"excess a month of {name}"} | summary(x) for name, x in per_month(excesses).items()]

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,16 @@ def scenario_chart(monthly: pd.DataFrame, styles: Mapping[str, tuple[str, str]],
         rows = monthly[(monthly.scenario == name) & (monthly.year <= last_year)]
         _band(axis, rows.year + (rows.month - 0.5) / 12, rows, style)
     axis.set_ylim(bottom=0)
+    axis.margins(x=0)
+    return embed(figure)
+
+
+def lines_chart(lines: Iterable[tuple[Any, Any, tuple[str, str]]], *, bands: bool) -> str:
+    """Each line is its x, its medians and intervals by the names of their columns, and its style."""
+    figure, axis = _canvas()
+    axis.axhline(0, color="grey", linewidth=0.8)
+    for x, rows, style in lines:
+        _band(axis, x, rows if bands else dict.fromkeys(("median", "lower", "upper"), rows["median"]), style)
     axis.margins(x=0)
     return embed(figure)
 

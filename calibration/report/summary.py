@@ -10,7 +10,7 @@ from tbcalib.inference.verdict import Diagnostics
 def rounded(value: float | None, digits: int = 3) -> str:
     """To a few significant digits, with thousands separated."""
     if value is None or not math.isfinite(value):
-        return "n/a"
+        return "beyond reach" if value == math.inf else "n/a"
     if abs(value) < 1e-6:
         return f"{value:.{digits}g}"
     places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))

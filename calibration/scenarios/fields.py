@@ -3,7 +3,7 @@
 import datetime
 import math
 from numbers import Real
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ValidationError
 
@@ -68,18 +68,24 @@ Size = Annotated[Any, AfterValidator(_size)]
 """An amount, or a table of them by month."""
 
 
-class Explained(type(BaseModel)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class Explained(ModelMetaclass):
     """Makes a constructor called from Python raise `InputError`. Nested validation does not pass through it."""
 
-    def __call__(cls, /, **fields: Any) -> Any:
+    def __call__(cls: Any, /, **fields: Any) -> Any:
         try:
-            return super().__call__(**fields)
+            return ModelMetaclass.__call__(cls, **fields)
         except ValidationError as error:
             first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
         place = " ".join(str(part + 1) if isinstance(part, int) else f"`{part}`" for part in first["loc"])
         if first["type"] == "extra_forbidden":
             owner = cls.model_fields["effects"].annotation.__args__[0] if len(first["loc"]) > 1 else cls
-            keys = ", ".join(field.alias or name for name, field in owner.model_fields.items())
+            keys = ", ".join(field.validation_alias or name for name, field in owner.model_fields.items())
             raise InputError(f"{place} is not a key. Use {keys}.")
         cause = "it is missing. Add it" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
         raise InputError(f"{place}: {cause}." if place else f"{cause}.")

@@ -68,7 +68,8 @@ class Outcome:
         above, below = tally_index(system, output.name)
         if name == output.name:
             return output.scale * ratio(added[..., above], added[..., below])
-        return added[..., above] * np.repeat(self._people_a_unit(below), 12, axis=1)[:, -len(self.months) :]
+        scale = np.repeat(self._people_a_unit(below), 12, axis=1)[:, -len(self.months) :]
+        return np.asarray(added[..., above] * scale)
 
     def over(self, name: str, start: float, end: float) -> Array:
         """An indicator over a calendar year, or over some of `months`."""
@@ -76,13 +77,12 @@ class Outcome:
             return np.asarray(self.yearly[name].values[:, int(start) - self.first_year])
         sums = np.moveaxis(self.future.added, 1, -1) @ self._inside(start, end)
         above, below = tally_index(self.problem.system, name)
-        return self.problem.system.output(name).scale * ratio(sums[:, above], sums[:, below])
+        return np.asarray(self.problem.system.output(name).scale * ratio(sums[:, above], sums[:, below]))
 
     def _inside(self, start: float, end: float) -> Array:
         """The share of each month that lies between two times."""
-        return np.round(
-            12 * np.clip(np.minimum(self.months + 1 / 12, end) - np.maximum(self.months, start), 0, None), 9
-        )
+        overlap = np.minimum(self.months + 1 / 12, end) - np.maximum(self.months, start)
+        return np.asarray(np.round(12 * np.maximum(overlap, 0), 9))
 
     def total(self, count: str, start: float, end: float) -> Array:
         """A count between two times within `months`."""

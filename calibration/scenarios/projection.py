@@ -23,6 +23,8 @@ from tbcalib.solvers.task import Array
 FIRST_YEAR = 2000
 MONTHLY_FROM = 2019
 HORIZON = 2035
+REMEMBERED = 5
+"""How many scenarios' draws are kept, so that a question about one just projected costs no solve."""
 PROJECTED = ("estimates", "impact", "monthly", "recovery", "milestones")
 
 
@@ -95,6 +97,7 @@ class Projector:
             self._simulators[OBSERVED] = Simulator(problem.system, cores)
         self._histories: dict[int, Paths] = {}
         self._bases: dict[tuple[str, int, int], Paths] = {}
+        self._recent: dict[tuple[str, int, int], Paths] = {}
 
     def _history(self, branch: int) -> Paths | None:
         start = self.problem.system.start
@@ -114,6 +117,13 @@ class Projector:
             self._bases[base, branch, end] = self._future(base, base, [], branch, end)
         return self._bases[base, branch, end]
 
+    def _changed(self, name: str, base: str, changes: Sequence[Change], branch: int, end: int) -> Paths:
+        if self._simulators[base].levers.act(changes, self.draws, end, name):
+            return self._future(name, base, changes, branch, end)
+        if changes:
+            self._progress.say(f'Notice: "{name}" leaves every lever as it would have been.')
+        return self._base(base, branch, end)
+
     def changes(self, scenario: Scenario) -> list[Change]:
         return changes_for(scenario, self.problem.system, self.problem.place.iso3, len(self.draws), self.seed)
 
@@ -126,18 +136,16 @@ class Projector:
         """
         name, reference = (scenario.name, scenario.reference(self.problem)) if scenario else (BASELINE, BASELINE)
         base = OBSERVED if name == OBSERVED else reference
+        whole = scenario.model_dump_json() if scenario and changes is None else ""
         if changes is None:
             changes = self.changes(scenario) if scenario else []
         earliest = min([MONTHLY_FROM, since, *(change.begins for change in changes)])
         branch = max(self.first_year, math.floor(earliest))
         with threadpool_limits(1):
             baseline, usual = (self._base(which, branch, end) for which in (BASELINE, reference))
-            if self._simulators[base].levers.act(changes, self.draws, end, name):
-                changed = self._future(name, base, changes, branch, end)
-            else:
-                changed = self._base(base, branch, end)
-                if changes:
-                    self._progress.say(f'Notice: "{name}" leaves every lever as it would have been.')
+            changed = self._recent.get((whole, branch, end)) or self._changed(name, base, changes, branch, end)
+        if whole:
+            self._recent = dict(list((self._recent | {(whole, branch, end): changed}).items())[-REMEMBERED:])
         past = self._history(branch)
         outcomes = (Outcome(self.problem, self.first_year, past, paths, baseline) for paths in (changed, usual))
         return Contrast(name, reference, *outcomes)

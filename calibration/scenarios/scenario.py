@@ -18,7 +18,7 @@ OPERATIONS = ("scale", "set", "at_most", "delay")
 MOST_REPEATS = 120
 
 
-class _Course(BaseModel):
+class _Course(BaseModel, metaclass=Explained):
     """When an effect acts. One that does not say takes the scenario's."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
@@ -32,7 +32,7 @@ class _Course(BaseModel):
     every: Duration | None = None
 
 
-class Effect(_Course, metaclass=Explained):
+class Effect(_Course):
     """A change to one lever: multiply it (`scale`), replace it (`set`), cap it (`at_most`) or put its own course
     off by a duration (`delay`). A size is a number, a range (lowest, highest) or a table of either by month.
 
@@ -76,7 +76,7 @@ class Effect(_Course, metaclass=Explained):
         return self.by_country.get(iso3, getattr(self, self.operation))
 
 
-class Scenario(_Course, metaclass=Explained):
+class Scenario(_Course):
     """Effects act in order, each on the result of those before it; delays come first.
 
     `window` is the first and last year over which the excess is summed: by default five years from the start.
@@ -87,7 +87,7 @@ class Scenario(_Course, metaclass=Explained):
     description: str = ""
     window: tuple[int, int] | None = None
     base: Literal["baseline", "observed"] | None = None
-    effects: tuple[Effect, ...] = Field(default=(), alias="effect")
+    effects: tuple[Effect, ...] = Field(default=(), validation_alias="effect", serialization_alias="effect")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

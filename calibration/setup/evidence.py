@@ -1,5 +1,6 @@
 """What is known of a place before a model is chosen, and where it comes from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -73,6 +74,21 @@ def _with_own_population(request: Request, place: Place) -> Place:
     return replace(place, population=people, population_source=source)
 
 
+def who_files(sources: Sequence[str | Path]) -> tuple[Collection | None, str]:
+    """The files named, else the fetched ones, else none; and where they came from."""
+    if "bundled" in sources and len(sources) > 1:
+        raise InputError("--data bundled cannot be combined with WHO's files: their editions differ. Choose one.")
+    if sources and "bundled" not in sources:
+        paths = [Path(source).expanduser() for source in sources]
+        return collect(paths), "read from " + ", ".join(f'"{path.name or path}"' for path in paths)
+    if sources or not (fetched := download.stored(who_folder())):
+        return None, ""
+    for kind in (kind for kind, record in fetched.items() if record is None):
+        path = download.stored_path(who_folder(), kind)
+        raise InputError(f"{path} is not as it was downloaded. Run `tbcalib data fetch`, or name it with --data.")
+    return collect([who_folder()]), f"fetched {max(record.date for record in fetched.values() if record)}"
+
+
 def gather(request: Request) -> Evidence:
     """With a population and no data named, the place is the user's own, even if a country has its name."""
     sources = request.sources
@@ -80,20 +96,8 @@ def gather(request: Request) -> Evidence:
         if request.targets is None:
             raise InputError("--population needs --targets, or --data to say whose figures to fit.")
         return Evidence(_with_own_population(request, Place(request.country, "", ())), "your own targets")
-    if "bundled" in sources and len(sources) > 1:
-        raise InputError("--data bundled cannot be combined with WHO's files: their editions differ. Choose one.")
-    if sources and sources != ["bundled"]:
-        paths = [Path(source).expanduser() for source in sources]
-        named = ", ".join(f'"{path.name or path}"' for path in paths)
-        evidence = _from_who(collect(paths), request, f"read from {named}")
-    elif not sources and (fetched := download.stored(who_folder())):
-        for kind in (kind for kind, record in fetched.items() if record is None):
-            path = download.stored_path(who_folder(), kind)
-            raise InputError(f"{path} is not as it was downloaded. Run `tbcalib data fetch`, or name it with --data.")
-        how = f"fetched {max(record.date for record in fetched.values() if record)}"
-        evidence = _from_who(collect([who_folder()]), request, how)
-    else:
-        evidence = _from_study(request.country)
+    collection, how = who_files(sources)
+    evidence = _from_who(collection, request, how) if collection else _from_study(request.country)
     if request.population is None:
         return evidence
     return replace(evidence, place=_with_own_population(request, evidence.place))

@@ -80,11 +80,17 @@ def monthly_targets(
         noise = max(scatter, 1 / math.sqrt(report.count + 0.5))
         spread = math.exp(1.96 * math.hypot(level, noise))
         shared = FREE_LEVEL if report.year in yearly else PARTIAL_COVERAGE if report.partial else FULL_COVERAGE
-        period = {"month": report.month, "months": report.months}
-        errors = {"reported": report.count, "level": level, "coverage": shared, "noise": noise}
-        figures = (value, value / spread, value * spread)
+        figures = (totals[0].indicator, report.year, value, value / spread, value * spread, source, report.origin)
         targets.append(
-            MonthlyTarget(totals[0].indicator, report.year, *figures, source, report.origin, **period, **errors)  # type: ignore[arg-type]
+            MonthlyTarget(
+                *figures,
+                month=report.month,
+                months=report.months,
+                reported=report.count,
+                level=level,
+                coverage=shared,
+                noise=noise,
+            )
         )
     notes = [
         f"{len(kept)} months or quarters of {kept[0].year}-{kept[-1].year} are fitted, from {source}. "

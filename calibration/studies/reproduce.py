@@ -1,0 +1,27 @@
+"""The studies by name, and a comparison's files."""
+
+from pathlib import Path
+
+from tbcalib.errors import InputError
+from tbcalib.models.errors import suggestion
+from tbcalib.report.page import templates
+from tbcalib.runs import folder
+from tbcalib.runs.csv_files import to_csv
+from tbcalib.studies.cilloni.study import Study
+from tbcalib.studies.comparison import Reproduction, inside
+
+STUDIES = {"cilloni": Study}
+FILES = ("comparison.csv", "sweep.csv", "world.csv", "report.html")
+
+
+def study_named(name: str) -> type[Study]:
+    if name.lower() not in STUDIES:
+        raise InputError(f'There is no study "{name}".{suggestion(name.lower(), STUDIES)} Give {", ".join(STUDIES)}.')
+    return STUDIES[name.lower()]
+
+
+def write(result: Reproduction, out: Path) -> None:
+    tables = {"comparison": result.comparison, **result.tables}
+    contents = {f"{name}.csv": to_csv(table, result.warning) for name, table in tables.items()}
+    page = templates().get_template("study.html").render(study=result, inside=inside)
+    folder.write_files(out, contents | {"report.html": page.encode()}, [name for name in FILES if name not in contents])
