@@ -94,7 +94,7 @@ def main() -> None:
     print(f"{platform.platform()}, {os.cpu_count()} cores; {installed_versions()}")
     own = {case: kept(options.out / f"{case}.json", partial(measure_ours, case, options)) for case in options.cases}
     table(
-        "Case | Cold (s) | Warm (s) | Peak MB | A scenario (s) | Quick (s) | Its grade | Its stated error | Its worst error",
+        "Case | Cold (s) | Warm (s) | Peak MB | A scenario (s) | Quick (s) | Grade | Stated error | Worst error",
         (
             [
                 case,

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 from scipy import integrate
 
+from tbcalib import Effect, Scenario
 from tbcalib.inference.standard import standard_map
 from tbcalib.models.cascade import STRATA
+from tbcalib.progress import Progress
+from tbcalib.scenarios.projection import Projector
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 from tbcalib.solvers.course import Course, make_engine
@@ -77,7 +80,10 @@ def test_the_india_model_matches_equations_written_out_by_hand(india):
             )
             move(wait, gap, 52 * (1 - started))
             deaths += move(first, None, 0.04 * 2 / 0.91)
-            move(first, high, 0.049 * 2 / 0.91 if public else p["first_line_default_rate_private"])
+            default = 0.049 * 2 / 0.91 if public else p["first_line_default_rate_private"]
+            helped = 0.90 / 0.91 if s == "ds" else 0
+            move(first, high, default * helped)
+            move(first, gap, default * (1 - helped))
             if s == "ds":
                 move(first, "recovered_low[ds]", 0.90 * 2 / 0.91)
                 move(first, gap, 0.01 * 2 / 0.91)
@@ -186,9 +192,10 @@ def test_ukraines_treatment_has_the_hazards_of_table_s6():
     f = right_hand_side(problem.system, prior_draws(problem, 1)[0], 2018.5)
     for source, target, rate in [
         ("first_line[ds]", "recovered_low[ds,treated]", 2 * 0.74),
-        ("first_line[ds]", "recovered_high[ds,treated]", 0.20),
-        ("first_line[dr]", "suppressed[dr,treated]", 2 * 0.3),
-        ("first_line[dr]", "recovered_high[dr,treated]", 0.25),
+        ("first_line[ds]", "recovered_high[ds,treated]", 0.20 * 0.74),
+        ("first_line[ds]", "between_visits[ds,failed]", (2 + 0.20) * 0.26),
+        ("first_line[dr]", "suppressed[dr,treated]", (2 + 0.25) * 0.3),
+        ("first_line[dr]", "between_visits[dr,failed]", (2 * 0.2 + 0.25) * 0.7),
         ("second_line[dr]", "recovered_low[dr,treated]", 0.5 * 0.49),
         ("second_line[dr]", "between_visits[dr,failed_second]", 0.51 + 0.5 * 0.51),
         ("suppressed[dr,treated]", "ill[dr,treated]", 0.7),
@@ -202,3 +209,16 @@ def test_every_prior_is_described_and_every_range_is_sampled(india):
     ranged = {name for name, prior in india.priors.items() if not prior.is_fixed and not name.endswith("_trend")}
     assert ranged == set(india.task.free)
     assert len(ranged) == 21
+
+
+@pytest.mark.parametrize("country", ["India", "Kenya", "Ukraine"])
+def test_no_worsening_of_care_saves_lives(country):
+    """Without resistance: leaving a first line that cannot work may bring the right treatment sooner."""
+    problem = prepare(Request(country))
+    draws = np.array(list(prior_draws(problem, 20)))
+    draws[:, problem.system.coefficients.index("resistance_acquisition_rate")] = 0
+    draws[:, problem.system.coefficients.index("transmission_rate")] += 10
+    projector = Projector(problem, draws, 1, Progress())
+    for lever in ("case_finding", "diagnosis", "treatment_initiation", "first_line_completion"):
+        worse = Scenario(name=lever, start=2020, hold="1 year", effects=[Effect(lever=lever, scale=0.6)])
+        assert (projector.contrast(worse, 2025).excess("deaths", 2020, 2025) > 0).all(), lever

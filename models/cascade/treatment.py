@@ -52,19 +52,27 @@ def _first_line(c: Cascade, switched: sp.Expr) -> None:
             label, usual = "public,dr", m.parameter("first_line_default_rate_dr", symbol=r"\phi_{1,dr}")
         if label not in defaults:
             defaults[label] = _default_rate(c, "first_line", label, h.completion, usual)
-        exits = [("default", "recovered_high", defaults[label], treated)]
+        # Leaving early helps only those whom the whole course would have helped. Were it to help everyone, it would
+        # be a better cure than completion, and a fall in completion would save lives.
         if resistant:
-            hidden = c.probability("first_line_suppression_dr", "p_{sup}") if c.options.history else 0
-            failing = h.completion * (1 - hidden)
-            exits += [("switch", "second_line", failing * switched, {})]
+            helped = c.probability("first_line_suppression_dr", "p_{sup}") if c.options.history else 0
+            failing = h.completion * (1 - helped)
+            exits = [("switch", "second_line", failing * switched, {})]
             exits += [("failure", "between_visits", failing * (1 - switched), failed)]
-            exits += [("suppression", "suppressed", h.completion * hidden, treated)] if hidden else []
+            exits += (
+                [("suppression", "suppressed", (h.completion + defaults[label]) * helped, treated)] if helped else []
+            )
         else:
-            exits += [("cure", "recovered_low", h.completion * h.cured, treated)]
-            exits += [("failure", "between_visits", h.completion * (1 - h.cured), failed)]
+            helped = h.cured
+            exits = [("cure", "recovered_low", h.completion * helped, treated)]
+            exits += [("failure", "between_visits", h.completion * (1 - helped), failed)]
+            exits += [("default", "recovered_high", defaults[label] * helped, treated)]
+        exits += [("default", "between_visits", defaults[label] * (1 - helped), failed)]
         for name, target, rate, to in exits:
             m.flow(name, "first_line", target, rate=rate, where=dict(state.strata), to=to)
-        m.flow("treatment_death", "first_line", None, rate=h.death, where=dict(state.strata), counts="treated_death")
+        # Deaths on treatment come early, so a scenario that makes more patients leave must not spare them.
+        dying = h.death * (h.completion + defaults[label]) / (h.completion + usual)
+        m.flow("treatment_death", "first_line", None, rate=dying, where=dict(state.strata), counts="treated_death")
 
 
 def _second_line(c: Cascade) -> None:
