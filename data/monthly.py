@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tbcalib.data import dates
 from tbcalib.data.errors import DataError
+from tbcalib.data.numbers import readings
 from tbcalib.data.tables import Row, Table, find_tables
 from tbcalib.data.targets import rows_of_place
 
@@ -70,7 +71,10 @@ def _period(row: Row) -> dates.Period:
         raise row.error("the row has a count but no month. Give one, or remove the row if it is a total.")
     text = row.text(column)
     if not re.search(r"\d{4}", text) and "year" in row.table.columns:
-        text = f"{row.year()} {'q' * (column == 'quarter' and text.isdecimal())}{text}"
+        number = readings(text).get(".")
+        text = f"{row.year()} {text}" if number is None else f"{row.year()} {'q' * (column == 'quarter')}{number:g}"
+        if number is not None and number % 1:
+            raise row.error(f"`{column}` is {number:g}. Give a whole number.")
     try:
         start, end = dates.read_period(text)
     except DataError as error:

@@ -42,7 +42,7 @@ def assert_same_posterior(first, second):
 def test_known_parameters_of_the_india_model_are_recovered(india):
     task = india.task
     truth = standard_map(india, task.free).natural(np.zeros(len(task.free)))
-    chosen = {"transmission_rate": 24, "transmission_rate_dr": 7.5, "care_seeking_rate": 2.6, "public_share": 0.7}
+    chosen = {"transmission_rate": 24, "transmission_rate_dr": 4.0, "care_seeking_rate": 2.6, "public_share": 0.7}
     truth[[task.free.index(name) for name in chosen]] = list(chosen.values())
     names = ["incidence", "incidence_dr", "mortality", "notifications", "undetected"]
     layout = replace(india, targets=tuple(toys.target(name, 2018, 1) for name in names))
@@ -155,7 +155,7 @@ def test_pareto_k_is_the_shape_of_the_upper_tail(shape):
 def test_pymc_reproduces_the_stored_values_and_log_likelihood(toy_fit):
     import pymc as pm
 
-    draws = toy_fit.idata.isel(draw=slice(5))
+    draws = toy_fit.idata.isel(draw=slice(9))
     again = pm.compute_log_likelihood(
         draws,
         model=toy_fit.model,

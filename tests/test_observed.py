@@ -34,6 +34,7 @@ def table(tmp_path, text):
     "text",
     [
         "year,month,public,total\n2020,3,5,1200\n2020,4,5,\n2020,5,5,900",
+        "year,month,total\n2020.0,3.0,1200.0\n2020,05,900",
         "Year;Month;Notifications\n2020;March;1 200\n2020;may;900",
         "month,cases\n2020-03,1200\nMay 2020,900\n2020-03,1200",
         "country,date,count\nKenya,2020-03-31,1200\nPeru,2020-03-01,7\nKenya,2020-05-01 00:00:00,900",
@@ -57,6 +58,7 @@ def test_quarters_are_read(tmp_path):
         ("year,month,total\n2020,3,10\n2020,3,11", "line 3: month 3 of 2020 already has another figure"),
         ("period,total\n2020 Q1,30\n2020-02,10", "already has another figure"),
         ("year,month,total\n2020,13,10", "line 2: `month`"),
+        ("year,month,total\n2020,3.5,10", "a whole number"),
         ("year,month,total\n2020,,120", "no month"),
         ("date,total\n01/03/2020,10", "3 Jan 2020 or 1 Mar 2020"),
         ("date,total\n2020,10", "a month or a quarter"),

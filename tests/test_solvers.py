@@ -152,8 +152,10 @@ def test_spawned_workers_share_a_cold_cache_and_mend_a_damaged_one(tmp_path, mon
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
             found = list(pool.map(_solve_pickled, map(pickle.dumps, solvers), [theta] * 2))
         assert np.array_equal(found, [solver.values(theta) for solver in solvers])
-        (library,) = tmp_path.rglob("*.so")
-        library.write_bytes(library.read_bytes()[:500])
+        libraries = list(tmp_path.rglob("*.so"))
+        assert len(libraries) == len(solvers)
+        for library in libraries:
+            library.write_bytes(library.read_bytes()[:500])
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):

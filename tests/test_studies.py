@@ -71,7 +71,8 @@ def test_reproduce_compares_every_published_figure(cli, who_folder, tmp_path):
     arguments = ("reproduce", "cilloni", "--data", who_folder, "--out", tmp_path, "--quick", "--projection-draws", 50)
     status, _, err = cli(*arguments)
     assert status in (0, 3), err
-    table = pd.read_csv(tmp_path / "comparison.csv").set_index("quantity", drop=False, verify_integrity=True)
+    table = pd.read_csv(tmp_path / "comparison.csv").set_index("quantity", drop=False)
+    assert table.index.is_unique
     assert list(table) == [*COLUMNS, "warning"]
     for figure in published_results("cilloni"):
         row = table.loc[figure.quantity]

@@ -34,15 +34,15 @@ def difference(figure: Published, ours: Mapping[str, Array], published: Mapping[
     return _factors(figure, ours[figure.key], ours[f"{place} baseline {count}"], implied)
 
 
-def main_driver(fit: Fit, count: str) -> str:
+def main_driver(fit: Fit, scenario: str, count: str) -> str:
     """The parameter that goes with most of the excess's spread, beside the paper's value for it."""
-    drivers, medians = fit.ask("severe_50").drivers(count), published_medians("cilloni")[fit.problem.place.iso3]
+    drivers, medians = fit.ask(scenario).drivers(count), published_medians("cilloni")[fit.problem.place.iso3]
     top = drivers[drivers.parameter.isin(fit.problem.system.scalars)].iloc[0]
     median, lower, upper = map(rounded, interval_of(group(fit.idata, "posterior")[top.parameter].values.ravel()))
     theirs = f"the paper has {medians[top.parameter]:g}" if top.parameter in medians else "the paper gives no value"
     return f"{top.share:.0%} of our variance goes with {top.parameter}, at {median} ({lower} to {upper}); {theirs}."
 
 
-def main_lever(fit: Fit, count: str) -> str:
-    top = fit.ask("severe_50").levers(count).iloc[0]
-    return f"The assumed change in {top.lever} matters most: without it ours is {rounded(top.averted_median)} lower."
+def main_lever(fit: Fit, scenario: str, count: str) -> str:
+    top = fit.ask(scenario).levers(count).iloc[0]
+    return f"Of the assumed sizes, {top.lever} matters most: without it ours is {rounded(top.averted_median)} lower."

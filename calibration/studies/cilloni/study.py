@@ -69,13 +69,15 @@ class Study:
         for figure in self._figures("Table 2"):
             iso3, scenario, *_, count = figure.key.split()
             notes = [self._difference(figure, ours)]
-            if count in COUNTS and scenario == "severe_50":
-                notes += [explain.main_driver(fits[iso3], count), explain.main_lever(fits[iso3], count)]
+            if count in COUNTS:
+                notes.append(explain.main_driver(fits[iso3], scenario, count))
+                if not inside(compared(figure, ours[figure.key])):
+                    notes.append(explain.main_lever(fits[iso3], scenario, count))
             rows.append(compared(figure, ours[figure.key], " ".join(notes)))
         text = (
             "The excess in 2020-2024, with the 50% fall in transmission that the published abstract states. The "
-            "other sizes of the lockdown are assumed, and are never adjusted to match. Our intervals are wider: five "
-            "to nine targets cannot fix the parameters as tightly as Tables S4-S6 report."
+            "other sizes of the lockdown are assumed, and are never adjusted to match. India's intervals are far "
+            "wider than the paper's: five targets cannot fix the parameters as tightly as its Table S4 reports."
         )
         return Section("Published Table 2", text, rows)
 
