@@ -12,7 +12,17 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
     import arviz as az
 
-__all__ = ["az", "diagnostic_figure", "group", "inference_data", "pareto_k", "set_attribute", "without_jit"]
+__all__ = [
+    "az",
+    "diagnostic_figure",
+    "group",
+    "inference_data",
+    "pareto_k",
+    "set_attribute",
+    "smoothed_weights",
+    "uniformity_figure",
+    "without_jit",
+]
 
 ARVIZ_1 = not az.__version__.startswith("0.")
 
@@ -45,16 +55,22 @@ def without_jit() -> Iterator[None]:
             az.Numba.enable_numba()
 
 
-def pareto_k(log_ratios: Any) -> float:
-    """The shape of the importance ratios' upper tail (Vehtari et al. 2024)."""
+def smoothed_weights(log_ratios: Any) -> tuple[Any, float]:
+    """Pareto-smoothed log weights that add up to 1, and the shape of the ratios' upper tail (Vehtari et al. 2024)."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if ARVIZ_1:
             from arviz_stats.base import array_stats
 
             # This version takes log likelihoods, and negates them itself.
-            return float(array_stats.psislw(-log_ratios)[1])
-        return float(az.psislw(log_ratios)[1])
+            weights, shape = array_stats.psislw(-log_ratios)
+        else:
+            weights, shape = az.psislw(log_ratios)
+    return weights, float(shape)
+
+
+def pareto_k(log_ratios: Any) -> float:
+    return smoothed_weights(log_ratios)[1]
 
 
 def diagnostic_figure(kind: str, idata: Any, names: Sequence[str], size: tuple[float, float]) -> Any:
@@ -82,4 +98,31 @@ def diagnostic_figure(kind: str, idata: Any, names: Sequence[str], size: tuple[f
             text.set_fontsize(10)
         axis.tick_params(labelsize=8)
     figure.tight_layout()
+    return figure
+
+
+def uniformity_figure(ranks: Mapping[str, Any], columns: int) -> Any:
+    """ArviZ's plot of each sample's distribution function less the uniform one, with a simultaneous 95% band."""
+    rows = -(-len(ranks) // columns)
+    size = (2.8 * columns, 1.9 * rows)
+    if ARVIZ_1:
+        dataset = xr.Dataset({name: (("chain", "draw"), values[None]) for name, values in ranks.items()})
+        options = {
+            "visuals": {"xlabel": False, "ylabel": False},
+            "col_wrap": columns,
+            "figure_kwargs": {"figsize": size},
+        }
+        tree = inference_data({"prior_sbc": dataset})
+        figure = az.plot_ecdf_pit(tree, envelope_prob=0.95, backend="matplotlib", **options).viz["figure"].item()
+    else:
+        from matplotlib.figure import Figure
+
+        figure, grid = Figure(figsize=size), np.linspace(0, 1, 41)
+        for k, (name, values) in enumerate(ranks.items(), start=1):
+            axis = figure.add_subplot(rows, columns, k, title=name)
+            bands = {"confidence_bands": "simulated", "ci_prob": 0.95, "random_state": 0}
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Assuming variable is continuous")
+                az.plot_ecdf(values, eval_points=grid, cdf=lambda x: x, difference=True, ax=axis, show=False, **bands)
+    figure.set_layout_engine("constrained")
     return figure

@@ -59,13 +59,12 @@ class Likelihood:
         self.whitener: Array = linalg.solve_triangular(self.factor, np.eye(len(targets)), lower=True)
         self.scale = float(np.log(np.diag(self.factor))[~self.is_limit].sum() + (~self.is_limit).sum() * _LOG_ROOT_2PI)
 
-    def _whitened(self, values: Array) -> Array:
-        whitened: Array = np.log(self.observed / values) @ self.whitener.T
-        return whitened
+    def whitened(self, values: Array) -> Array:
+        return np.asarray(np.log(self.observed / values) @ self.whitener.T)
 
     def residuals(self, values: Array) -> tuple[Array, Array]:
         """Terms whose squares add up to minus twice the log likelihood, but for a constant; and their Jacobian."""
-        r = self._whitened(values)
+        r = self.whitened(values)
         slope = np.ones(len(r))
         if self.is_limit.any():
             gap = r[self.is_limit]
@@ -75,16 +74,19 @@ class Likelihood:
         return r, -slope[:, None] * self.whitener / values
 
     def log_density(self, values: Array) -> Any:
-        r = self._whitened(values)
+        r = self.whitened(values)
         terms = np.where(self.is_limit, special.log_ndtr(r), -0.5 * r**2 - np.log(self.observed))
         return terms.sum(axis=-1) - self.scale
 
     def pointwise(self, values: Array) -> Array:
         """Each target's log density given all the others, as leave-one-out needs (Buerkner et al. 2021)."""
-        r = self._whitened(values)
-        precision = (self.whitener**2).sum(axis=0)
-        given_rest = -0.5 * (r @ self.whitener) ** 2 / precision + 0.5 * np.log(precision) - _LOG_ROOT_2PI
-        return np.asarray(np.where(self.is_limit, special.log_ndtr(r), given_rest - np.log(self.observed)))
+        gaps = self.conditional_gaps(values)
+        given_rest = -0.5 * gaps**2 + 0.5 * np.log((self.whitener**2).sum(axis=0)) - _LOG_ROOT_2PI
+        return np.asarray(np.where(self.is_limit, special.log_ndtr(gaps), given_rest - np.log(self.observed)))
+
+    def conditional_gaps(self, values: Array) -> Array:
+        """How many standard deviations each target lies above what is expected of it, given all the others."""
+        return np.asarray(self.whitened(values) @ self.whitener / np.sqrt((self.whitener**2).sum(axis=0)))
 
     def draw(self, values: Array, rng: np.random.Generator) -> Array:
         """Figures that could have been published, were `values` the truth."""

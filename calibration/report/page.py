@@ -4,7 +4,7 @@ from typing import Any
 
 import jinja2
 
-from tbcalib.inference import check, likelihood, verdict
+from tbcalib.inference import check, criticism, likelihood, verdict
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.models.latex import symbol_for
 from tbcalib.report import charts
@@ -104,6 +104,9 @@ def render(record: Record) -> str:
         plots=sampler_plots(record, [row["name"] for row in parameters]),
         compartments=dict.fromkeys(state.compartment for state in system.states),
         equations=rendered_equations(system),
+        predictive=criticism.predictive_checks(problem, record.idata),
+        left_out=criticism.leave_one_out(problem, record.idata),
+        criticism=criticism,
         limits=verdict,
         check=check,
         errors=likelihood,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from tbcalib.compat import diagnostic_figure, group
+from tbcalib.inference.criticism import prior_influence
 from tbcalib.inference.misfit import QUANTILES
 from tbcalib.inference.standard import standard_map
 from tbcalib.report.charts import embed, prior_and_posterior
@@ -21,7 +22,7 @@ def sampled_rows(record: Record) -> list[dict[str, Any]]:
     names = [name for name in problem.uncertain if name in problem.system.scalars]
     grid = special.ndtri((np.arange(3000) + 0.5) / 3000)
     priors = standard_map(problem, names).natural(np.repeat(grid[:, None], len(names), axis=1))
-    rows = []
+    rows, influence = [], prior_influence(problem, record.idata)
     for name, prior in zip(names, priors.T, strict=True):
         draws = posterior[name].values.ravel()
         rows.append(
@@ -29,7 +30,7 @@ def sampled_rows(record: Record) -> list[dict[str, Any]]:
                 "name": name,
                 "prior": problem.priors[name],
                 "summary": np.quantile(draws, QUANTILES),
-                "width": float(np.interp(draws, prior, grid).std()),
+                **influence[name],
                 "chart": prior_and_posterior(prior, draws),
             }
         )
