@@ -14,10 +14,12 @@ from tbcalib.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from tbcalib.api import fit, load, reproduce, run, targets
+    from tbcalib.batches.api import batch
     from tbcalib.downloads import fetch_data, list_data
     from tbcalib.fitted import Fit
     from tbcalib.scenarios.projection import Projection
     from tbcalib.scenarios.scenario import Effect, Scenario
+    from tbcalib.validation.api import check_calibration, hindcast
 
 __all__ = [
     "Effect",
@@ -26,8 +28,11 @@ __all__ = [
     "Projection",
     "Scenario",
     "SolverError",
+    "batch",
+    "check_calibration",
     "fetch_data",
     "fit",
+    "hindcast",
     "list_data",
     "load",
     "reproduce",
@@ -39,6 +44,8 @@ _HOMES = {
     **dict.fromkeys(("fit", "load", "reproduce", "run", "targets"), "api"),
     **dict.fromkeys(("Effect", "Scenario"), "scenarios.scenario"),
     **dict.fromkeys(("fetch_data", "list_data"), "downloads"),
+    **dict.fromkeys(("check_calibration", "hindcast"), "validation.api"),
+    "batch": "batches.api",
     "Fit": "fitted",
     "Projection": "scenarios.projection",
 }

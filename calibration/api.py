@@ -33,7 +33,7 @@ def _prepare(country: str, options: dict[str, Any], progress: Progress) -> Probl
     return problem
 
 
-def _split(options: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
+def split_options(options: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     sampling = {name: options.pop(name) for name in Settings.__dataclass_fields__ if name in options}
     if sampling.get("quick"):
         for name in {"draws", "tune", "rounds"} & set(sampling):
@@ -61,7 +61,7 @@ def fit(country: str, *, cores: int | None = None, progress: bool | Progress = T
     How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`,
     `rounds`, `projection_draws`. Each is the command line's option of that name.
     """
-    settings, options = _split(options)
+    settings, options = split_options(options)
     reporter, cores = as_progress(progress), choose_cores(cores)
     return _sample(_prepare(country, options, reporter), settings, cores, reporter)
 
@@ -97,7 +97,7 @@ def run(
 
     All input is checked before the sampling begins.
     """
-    settings, options = _split(options)
+    settings, options = split_options(options)
     reporter, cores = as_progress(progress), choose_cores(cores)
     problem = _prepare(country, options, reporter)
     folder = default_folder(problem) if out is None else Path(out)
@@ -136,7 +136,7 @@ def reproduce(
     """
     from tbcalib.studies.reproduce import FILES, study_named, write
 
-    (settings, unknown), make = _split(options), study_named(study)
+    (settings, unknown), make = split_options(options), study_named(study)
     for name in unknown:
         raise InputError(f'There is no option "{name}" here: a study fixes what is fitted.')
     reporter, cores = as_progress(progress), choose_cores(cores)

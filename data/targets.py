@@ -13,8 +13,8 @@ COLUMNS = ("indicator", "year", "value", "lower", "upper")
 DEFAULT_MARGIN = 0.2
 """The range of a figure that comes without one (Cilloni et al. 2020, Table S1)."""
 
-_PLACE_COLUMNS = ("iso3", "iso2", "country")
-_OPTIONAL = {"source", "note", "notes", "comment", "unit", *_PLACE_COLUMNS}
+PLACE_COLUMNS = ("iso3", "iso2", "country")
+_OPTIONAL = {"source", "note", "notes", "comment", "unit", *PLACE_COLUMNS}
 _UNITS = {"", "share", "proportion", "per100000", "per100k", "per100000population", "per100000peryear"}
 
 
@@ -165,7 +165,7 @@ def _targets_table(path: Path) -> Table:
 def rows_of_place(table: Table, is_here: Callable[[str], bool] | None) -> list[Row]:
     """If the table has a column of countries, `is_here` picks the rows."""
     rows = table.rows
-    column = next((name for name in _PLACE_COLUMNS if name in table.columns), None)
+    column = next((name for name in PLACE_COLUMNS if name in table.columns), None)
     if column and is_here and rows:
         for row in rows:
             if not row.text(column):

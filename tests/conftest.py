@@ -5,6 +5,7 @@ from pathlib import Path
 
 import fake_who
 import pytest
+import small_batch
 import toys
 
 from tbcalib.fitted import Fit
@@ -62,6 +63,11 @@ def real_data():
 @pytest.fixture
 def who_folder(tmp_path):
     return fake_who.write_folder(tmp_path / "who")
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    return small_batch.write(tmp_path_factory.mktemp("inputs"))
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import tbcalib
-from tbcalib.cli import ask_commands, data_commands
+from tbcalib.cli import ask_commands, data_commands, validate_commands
 from tbcalib.cli import options as o
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.add_typer(ask_commands.app, name="ask")
 app.add_typer(data_commands.app, name="data")
+app.add_typer(validate_commands.app, name="validate")
 
 
 def _show_version(asked: bool) -> None:
@@ -98,6 +99,37 @@ def fit(
 ) -> None:
     """Fit a country and save the posterior with its baseline, without scenarios or a report."""
     _finish(tbcalib.run(**o.given(locals()), scenarios=[], report=False))
+
+
+@app.command()
+def batch(
+    out: o.Results,
+    countries: o.Countries = None,
+    group: o.Group = None,
+    scheduler: o.Scheduler = None,
+    timeout: o.Timeout = None,
+    data: o.Data = None,
+    targets: o.Targets = None,
+    priors: o.Priors = None,
+    model: o.Model = None,
+    strata: o.Strata = None,
+    until: o.Until = None,
+    monthly: o.Monthly = None,
+    solver: o.Solver = None,
+    quick: o.Quick = False,
+    seed: o.Seed = None,
+    chains: o.Chains = None,
+    draws: o.Draws = None,
+    tune: o.Tune = None,
+    rounds: o.Rounds = None,
+    projection_draws: o.ProjectionDraws = None,
+    cores: o.Cores = None,
+    scenarios: o.Scenarios = None,
+    horizon: o.Horizon = None,
+    force: o.Force = False,
+) -> None:
+    """Run many countries, and write an overview. The same command again does only what is missing."""
+    raise typer.Exit(o.exit_status(tbcalib.batch(**o.given(locals())).complete))
 
 
 @app.command()

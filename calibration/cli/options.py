@@ -66,6 +66,12 @@ Rounds = Annotated[int | None, _option("The most rounds of sampling before givin
 ProjectionDraws = Annotated[int | None, _option("Draws that go through CVODES. Default: 1000.", _HOW, "N")]
 Cores = Annotated[int | None, _option("Default: all. The result does not depend on it.", _HOW, "N")]
 
+Countries = Annotated[list[str] | None, typer.Argument(help="Names or ISO codes.", metavar="[COUNTRY]...")]
+Group = Annotated[str | None, _option("WHO's 30 high-burden countries, or every one.", _WHAT, "high-burden|all")]
+Scheduler = Annotated[str | None, _option("Of a running Dask cluster. Default: this machine.", _HOW, "ADDRESS")]
+Timeout = Annotated[float | None, _option("For each job. Default: 60.", _HOW, "MINUTES")]
+Results = Annotated[Path, _option("The same command again does only what this folder lacks.", _OUT, "DIR")]
+
 Scenarios = Annotated[
     list[str] | None,
     _option(

@@ -15,7 +15,7 @@ def as_text(value: str) -> str:
 
 def to_csv(table: pd.DataFrame, warning: str = "") -> bytes:
     """A `warning` becomes a last column, so that no row can be copied without it."""
-    table = table.assign(**{name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")})
+    table = table.assign(**{name: table[name].map(as_text) for name in table.select_dtypes(exclude=["number", "bool"])})
     if warning:
         table = table.assign(warning=warning)
     text: str = table.to_csv(index=False, float_format="%.9g", lineterminator="\n")

@@ -31,7 +31,7 @@ def _cannot_write(folder: Path, error: OSError) -> InputError:
     )
 
 
-def check_destination(folder: Path, *, force: bool, files: Iterable[str] = FILES) -> None:
+def check_destination(folder: Path, *, force: bool, files: Iterable[str] = FILES, room: int = ROOM) -> None:
     """Refuse, before the long work, a folder that holds a run or that cannot take one."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -45,8 +45,8 @@ def check_destination(folder: Path, *, force: bool, files: Iterable[str] = FILES
             if (folder / name).is_dir():
                 raise InputError(f"{folder / name} is a folder, where a file belongs. Move it away.")
         with tempfile.TemporaryFile(dir=nearest):
-            if shutil.disk_usage(nearest).free < ROOM:
-                raise OSError(0, f"its disk has less than {ROOM // 10**6} MB free")
+            if shutil.disk_usage(nearest).free < room:
+                raise OSError(0, f"its disk has less than {room // 10**6} MB free")
     except OSError as error:
         raise _cannot_write(folder, error) from None
 

@@ -54,6 +54,7 @@ def _first_line(c: Cascade, switched: sp.Expr) -> None:
             defaults[label] = _default_rate(c, "first_line", label, h.completion, usual)
         # Leaving early helps only those whom the whole course would have helped. Were it to help everyone, it would
         # be a better cure than completion, and a fall in completion would save lives.
+        exits: list[tuple[str, str, sp.Expr, dict[str, str]]]
         if resistant:
             helped = c.probability("first_line_suppression_dr", "p_{sup}") if c.options.history else 0
             failing = h.completion * (1 - helped)

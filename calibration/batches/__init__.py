@@ -1,0 +1,1 @@
+"""Many countries in one command, on a Dask cluster, resumably."""

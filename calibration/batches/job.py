@@ -1,0 +1,114 @@
+"""One country's fit, from its problem to the bytes of its files."""
+
+import hashlib
+import json
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tbcalib.models import serial
+from tbcalib.problem import Problem
+from tbcalib.progress import Progress
+from tbcalib.scenarios.scenario import Scenario
+from tbcalib.settings import Settings
+
+if TYPE_CHECKING:
+    from tbcalib.fitted import Fit
+    from tbcalib.scenarios.projection import Projection
+
+DIGEST = "batch.json"
+"""Beside a run's own files: what it was made from, and what the summary needs of it."""
+BURDEN_YEAR = 2019
+COUNTS, RATES = ("cases", "deaths"), ("incidence", "mortality")
+
+
+def _headline(fit: "Fit", year: int) -> dict[str, Any]:
+    d, estimates = fit.diagnostics, fit.estimates
+    status = "converged" if d.converged else "approximate" if d.usable else "failed_checks"
+    reasons = [f"reliability {d.approximate['grade']}"] if d.approximate else d.reasons
+    row: dict[str, Any] = {"status": status, "reason": "; ".join(reasons)}
+    row |= {key: d.to_dict()[key] for key in ("rhat_max", "ess_bulk_min", "ess_tail_min", "divergences", "seconds")}
+    burden = [
+        entry for entry in d.misfit if entry["indicator"].startswith(RATES) and entry["indicator"] != "incidence_dr"
+    ]
+    row |= {key: sum(entry[key] for entry in burden) for key in ("targets", "inside")} | {"year": year}
+    rates = estimates[(estimates.scenario == fit.problem.fitted_scenario) & (estimates.year == year)]
+    figures = {x.indicator: x for x in rates.itertuples() if x.indicator in RATES}
+    if fit.scenarios:
+        row["scenario"] = name = fit.scenarios[0 if fit.problem.disruption else -1].name
+        impact = fit.impact[fit.impact.scenario == name]
+        figures |= {f"excess_{x.indicator}": x for x in impact.itertuples() if x.indicator in COUNTS}
+    for key, x in figures.items():
+        row |= {key: x.median, f"{key}_lower": x.lower, f"{key}_upper": x.upper}
+    return row
+
+
+def _draws(fit: "Fit", projection: "Projection", year: int) -> list[dict[str, Any]]:
+    """What adds up over countries: the burden in one year, and each scenario's excess."""
+    found, yearly = [], projection.draws
+    for count in (name for name in COUNTS if name in yearly):
+        parts = [
+            (fit.problem.fitted_scenario, count, year, year, yearly[count].sel(scenario=fit.problem.fitted_scenario))
+        ]
+        for scenario in fit.scenarios:
+            changed, usual = (yearly[count].sel(scenario=s) for s in (scenario.name, scenario.reference(fit.problem)))
+            parts.append((scenario.name, f"excess_{count}", *scenario.years, changed - usual))
+        for name, indicator, start, end, values in parts:
+            draws = values.sel(year=slice(start, end)).sum("year").values.round(2).tolist()
+            found.append({"scenario": name, "indicator": indicator, "start": start, "end": end, "draws": draws})
+    return found
+
+
+def _curves(fit: "Fit") -> dict[str, Any]:
+    fitted, table = fit.estimates[fit.estimates.scenario == fit.problem.fitted_scenario], fit.table
+    shown = fitted[fitted.year <= table.year.max()]
+    return {
+        name: {
+            "fitted": shown[shown.indicator == name][["year", "median", "lower", "upper"]].values.tolist(),
+            "targets": table[table.indicator == name][["year", "value"]].values.tolist(),
+        }
+        for name in RATES
+        if name in set(shown.indicator)
+    }
+
+
+def fingerprint(problem: Problem, settings: Settings, **more: Any) -> dict[str, str]:
+    """Of what a result depends on, part by part. A change in another country's rows is not among it."""
+    parts = {
+        "population": problem.place.population,
+        "model": serial.to_dict(problem.system),
+        "priors": {name: [prior.family, dict(prior.arguments)] for name, prior in problem.priors.items()},
+        "targets": [asdict(target) | {"origin": "", "source": ""} for target in problem.targets],
+        "settings": asdict(settings),
+    }
+    return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in (parts | more).items()}
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    settings: Settings
+    scenarios: tuple[Scenario, ...]
+    horizon: int
+
+    def fingerprint(self) -> dict[str, str]:
+        scenarios = [[scenario.to_dict() for scenario in self.scenarios], self.horizon]
+        return fingerprint(self.problem, self.settings, scenarios=scenarios)
+
+    def __call__(self) -> dict[str, bytes]:
+        from tbcalib.fitted import Fit
+
+        fit = Fit.sample(self.problem, self.settings, 1, Progress())
+        projection = fit.project(list(self.scenarios), horizon=self.horizon)
+        with tempfile.TemporaryDirectory() as name:
+            files = {path.name: path.read_bytes() for path in fit.save(Path(name, "run")).iterdir()}
+        year = max(BURDEN_YEAR, int(projection.draws.year[0]))
+        digest = {
+            "id": json.loads(files["manifest.json"])["id"],
+            "fingerprint": self.fingerprint(),
+            "row": _headline(fit, year),
+            "totals": _draws(fit, projection, year),
+            "curves": _curves(fit),
+        }
+        return files | {DIGEST: json.dumps(digest).encode()}

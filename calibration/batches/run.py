@@ -1,0 +1,126 @@
+"""Do what a batch's folder lacks, and keep its summary true after every country."""
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbcalib.batches.cluster import Cluster
+from tbcalib.batches.isolation import Failed
+from tbcalib.batches.job import DIGEST, Job
+from tbcalib.batches.lock import sole_writer
+from tbcalib.batches.members import Member
+from tbcalib.batches.overview import render_overview
+from tbcalib.batches.tables import USABLE, summary_table, totals_table
+from tbcalib.errors import InputError
+from tbcalib.progress import Progress
+from tbcalib.runs import folder
+from tbcalib.runs.csv_files import to_csv
+
+FILES = ("summary.csv", "totals.csv", "index.html")
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    """Made by `tbcalib.batch`: the contents of summary.csv and totals.csv."""
+
+    summary: pd.DataFrame
+    totals: pd.DataFrame
+
+    @property
+    def complete(self) -> bool:
+        """Whether each country has a fit that can be used, or was refused for a stated reason."""
+        return bool(self.summary.status.isin([*USABLE, "refused"]).all())
+
+
+def _stored(path: Path) -> dict[str, Any] | None:
+    """The digest of the run in a folder, if the batch made that run and it is whole."""
+    try:
+        digest, manifest = (json.loads((path / name).read_bytes()) for name in (DIGEST, folder.MANIFEST))
+        whole = all((path / name).is_file() for name in ("posterior.nc", "model.json", "diagnostics.json"))
+        keys = {"fingerprint", "row", "totals", "curves"}
+        return dict(digest) if whole and digest["id"] == manifest["id"] and keys <= set(digest) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+@dataclass
+class Batch:
+    """`job_for` takes an ISO3 code, and raises `InputError` for a country that cannot be fitted."""
+
+    members: Sequence[Member]
+    job_for: Callable[[str], Job]
+    out: Path
+    source: str
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self._digests: dict[str, dict[str, Any]] = {}
+
+    def _record(self, iso3: str, outcome: dict[str, Any] | Failed) -> None:
+        self._digests[iso3] = {"row": vars(outcome)} if isinstance(outcome, Failed) else outcome
+
+    def _job(self, iso3: str) -> Job | None:
+        try:
+            return self.job_for(iso3)
+        except InputError as error:
+            self._record(iso3, Failed("refused", str(error)))
+        except Exception as error:  # One country's fault must not end the others.
+            self._record(iso3, Failed("error", f"{type(error).__name__}: {error}"))
+        self.progress.say(f"{iso3}: {self._digests[iso3]['row']['status']}. {self._digests[iso3]['row']['reason']}")
+        return None
+
+    def _missing(self, *, force: bool) -> list[str]:
+        """The countries that have no result from these inputs. Another result is replaced only with `force`."""
+        missing, changed = [], []
+        for iso3 in (member.iso3 for member in self.members):
+            self._record(iso3, Failed("pending", "Not fitted yet. Run the same command to go on."))
+            if not any(os.path.lexists(self.out / iso3 / name) for name in folder.FILES):
+                missing.append(iso3)
+            elif job := self._job(iso3):
+                digest = _stored(self.out / iso3)
+                parts = [k for k, x in job.fingerprint().items() if x != digest["fingerprint"].get(k)] if digest else []
+                if digest and not parts:
+                    self._record(iso3, digest)
+                else:
+                    missing.append(iso3)
+                    changed.append(f"{iso3} ({', '.join(parts) or 'incomplete, or not made by this batch'})")
+        if changed and not force:
+            raise InputError(
+                f"{self.out} holds runs that differ from what is asked: {'; '.join(changed[:8])}"
+                f"{' and more' * (len(changed) > 8)}. Add --force to fit those again, or give another --out."
+            )
+        return missing
+
+    def _write_summary(self) -> BatchResult:
+        summary, totals = summary_table(self.members, self._digests), totals_table(self.members, self._digests)
+        warning = "APPROXIMATE (--quick): do not quote" if summary.status.eq("approximate").any() else ""
+        page = render_overview(summary, totals, self._digests, self.source).encode()
+        folder.write_files(self.out, dict(zip(FILES, (to_csv(summary), to_csv(totals, warning), page), strict=True)))
+        return BatchResult(summary, totals)
+
+    def _fit(self, cluster: Cluster, missing: Sequence[str]) -> None:
+        jobs = ((iso3, job) for iso3 in missing if (job := self._job(iso3)))
+        for iso3, files in cluster.run(jobs):
+            if not isinstance(files, Failed):
+                stale = [name for name in folder.FILES if name not in files]
+                folder.write_files(self.out / iso3, files, remove=stale)
+            self._record(iso3, files if isinstance(files, Failed) else json.loads(files[DIGEST]))
+            row, left = self._digests[iso3]["row"], self._write_summary().summary.status.eq("pending").sum()
+            self.progress.say(f"{iso3}: {row['status']} ({left} to go). {row['reason']}".rstrip())
+
+    def run(self, cluster: Cluster, room: int, *, force: bool) -> BatchResult:
+        """`room` is the bytes that a country needs."""
+        with sole_writer(self.out, FILES):
+            missing = self._missing(force=force)
+            folder.check_destination(self.out, force=True, files=FILES, room=room * len(missing))
+            for iso3 in missing:
+                folder.check_destination(self.out / iso3, force=True, room=room)
+            self.progress.say(f"{len(missing)} of {len(self.members)} countries are still to be fitted.")
+            self._write_summary()
+            self._fit(cluster, missing)
+            return self._write_summary()

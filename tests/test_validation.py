@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+import toys
+from scipy import special, stats
+
+from tbcalib.inference.likelihood import Likelihood
+from tbcalib.validation import coverage, hindcast
+
+
+@pytest.mark.parametrize(
+    ("shift", "spread", "passes"), [(0, 1, True), (0, 1.7, False), (0, 0.4, False), (0.6, 1, False)]
+)
+def test_ranks_pass_only_if_the_posterior_is_right(shift, spread, passes):
+    ranks = special.ndtr(np.random.default_rng(0).normal(shift, spread, 100))
+    table = coverage.by_quantity(pd.DataFrame({"kind": "parameter", "quantity": "x", "rank": ranks}))
+    assert table.passed.item() == passes
+    expected = np.diff(stats.norm(shift, spread).cdf([-1.96, 1.96]))[0]
+    assert table.covered_95.item() == pytest.approx(expected, abs=0.08)
+
+
+def test_the_check_passes_the_real_likelihood_and_fails_a_wrong_one(inputs, tmp_path, cli):
+    (tmp_path / "t.csv").write_text("indicator,year,value\nincidence,2018,100\nmortality,2018,10")
+    files = ("--model", inputs / "small.py", "--scenario", inputs / "worse.toml", "--targets", tmp_path / "t.csv")
+    words = ("validate", "calibration", "Here", *files, "--population", 10**6, "--projection-draws", 50)
+    words += ("--replications", 5, "--out", tmp_path / "out")
+    status, _, err = cli(*words)
+    assert status == 0, err
+    table = pd.read_csv(tmp_path / "out" / "coverage.csv").set_index("quantity")
+    assert {"onset_rate", "incidence 2018", "excess deaths", "log likelihood"} < set(table.index)
+    assert "ArviZ plot" in (tmp_path / "out" / "report.html").read_text()
+    assert "0 of 1 parts" in cli(*words)[2]
+    assert "other inputs or settings" in cli(*words, "--noise", 12)[2]
+    status, _, err = cli(*words, "--noise", 12, "--force")
+    assert (status, "FAILED" in err) == (3, True)
+
+
+def test_predictions_of_later_figures_are_calibrated_and_use_the_known_errors():
+    rng, series = np.random.default_rng(0), [toys.target("incidence", year, 100, 1.4) for year in range(2005, 2020)]
+    covered, widths = [], []
+    for figures in Likelihood(series).draw(np.full((150, 15), 100.0), rng):
+        known = [toys.target("incidence", t.year, x, 1.4) for t, x in zip(series[:10], figures, strict=False)]
+        drawn = hindcast.predict(known, series[10:], np.full((400, 15), 100.0), rng)
+        lower, upper = np.quantile(drawn, [0.025, 0.975], axis=0)
+        covered.append((lower < figures[10:]) & (figures[10:] < upper))
+        widths.append(upper / lower)
+    assert 0.92 < np.mean(covered) < 0.98
+    assert np.max(widths) < 1.5 < 1.4**2
+
+
+def test_the_trends_interval_covers_a_noisy_line():
+    rng, covered = np.random.default_rng(0), []
+    for logs in 4 - 0.03 * np.arange(15) + rng.normal(0, 0.05, (1000, 15)):
+        found = hindcast.trend([toys.target("x", 2005 + k, np.exp(x)) for k, x in enumerate(logs[:10])], 2019)
+        covered.append(found["trend_lower"] < np.exp(logs[-1]) < found["trend_upper"])
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
+
+
+def test_a_hindcast_sees_that_a_flat_model_loses_to_a_trend(inputs, tmp_path, cli):
+    files = ("--data", inputs / "burden.csv", "--model", inputs / "small.py", "--quick", "--projection-draws", 50)
+    status, _, err = cli("validate", "hindcast", "CIV", "KOR", *files, "--out", tmp_path)
+    assert (status, "FAILED" in err) == (3, True), err
+    predictions = pd.read_csv(tmp_path / "predictions.csv")
+    assert predictions.year.tolist() == 2 * list(range(2015, 2020))
+    assert predictions.value[0] == pytest.approx(1200 * 0.96**15, rel=1e-3)
+    overall = pd.read_csv(tmp_path / "scores.csv").iloc[-1]
+    assert overall.trend_error_percent < 0.5 < 5 < overall.error_percent
+    assert "no estimates of incidence" in (tmp_path / "report.html").read_text()
