@@ -91,7 +91,12 @@ def test_a_bundled_scenario_fits_india_and_survives_being_saved(name, india):
     assert Scenario(**json.loads(json.dumps(scenario.to_dict()))) == scenario
 
 
-def test_a_scenario_like_another_replaces_only_what_it_names():
+def test_a_scenario_like_another_replaces_only_what_it_names(tmp_path):
+    (tmp_path / "again.toml").write_text('like = "severe"\nstart = 2027')
+    assert (read_scenario(tmp_path / "again.toml").years, read_scenario(tmp_path / "again.toml").base) == (
+        (2027, 2031),
+        None,
+    )
     usual, slow = (read_scenario(name) for name in ("moderate", "moderate_25_slow"))
     assert (slow.hold, slow.restore, slow.effects[1:]) == ("2 months", "2 months", usual.effects[1:])
     assert (slow.effects[0].scale, slow.effects[0].restore) == (0.75, "4 months")
@@ -163,6 +168,7 @@ def test_the_lockdown_acts_as_its_file_says(india):
             'start = 2020\nhold = "1 day"\nrepeat = 2\n[[effect]]\nlever = "cure"\nscale = 1',
             "both `repeat` and `every`",
         ),
+        ('start = 2026\nwindow = [2020, 2024]\n[[effect]]\nlever = "cure"\nscale = 1', "`window` ends before"),
         ('like = "sever"', 'Did you mean "severe"'),
         ('name = "observed"', "another `name`"),
         ('name = "baseline"', "another `name`"),

@@ -1,5 +1,6 @@
 """NUTS in plain coordinates, with nutpie's usual diagonal adaptation, on a CVODES adjoint."""
 
+import sys
 import time
 from importlib.util import find_spec
 
@@ -10,12 +11,14 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from rivals import Rival
 from tbcalib.compat import group
+from tbcalib.inference.check import GRADIENT_TOLERANCE
 from tbcalib.inference.modes import Mode
 from tbcalib.inference.shear import Shear
 from tbcalib.inference.sheared import ShearedDensity
 from tbcalib.problem import Problem
 from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.engine import RELATIVE_TOLERANCE
+from tbcalib.solvers.grid import GridSolver
 from tbcalib.solvers.portable import PortableEngine
 from tbcalib.solvers.sunode_solver import SunodeSolver
 from tbcalib.solvers.task import Array
@@ -30,6 +33,11 @@ def prepare(problem: Problem, mode: Mode) -> Rival:
     else:
         label = "NUTS on CasADi's CVODES adjoint (sunode is not installed)"
         density = density_for(problem, CvodesSolver(task, PortableEngine(task.system, RELATIVE_TOLERANCE)))
+    point = mode.z + np.linalg.cholesky(np.linalg.inv(mode.precision)) @ np.ones(n)
+    theirs, ours = (d.log_and_gradient(point)[1] for d in (density, density_for(problem, GridSolver(task, 16))))
+    gap = np.linalg.norm(theirs - ours) / np.linalg.norm(ours)
+    print(f"{label}: the gradient differs from ours by {gap:.1e}", file=sys.stderr)
+    np.testing.assert_array_less(gap, GRADIENT_TOLERANCE)
     plain = ShearedDensity(density, Shear(np.zeros(n), np.eye(n), np.zeros(n)))
 
     def sample(starts: Array, deadline: float) -> tuple[list[Array], int]:

@@ -143,7 +143,7 @@ class Questions:
         self, count: str = "deaths", *, start: Any = None, durations: Any = DURATIONS, lever: str = CATCH_UP_LEVER
     ) -> pd.DataFrame:
         """For each duration, the factor by which `lever` must rise to cancel the excess by the horizon."""
-        span, rows = (self.scenario.first_year, self._end), []
+        span, rows = (self._full.first_year, self._end), []
         campaigns = {duration: self._campaign(lever, start, duration) for duration in _listed(durations)}
         unaided = self._with(self._light.changes(self.scenario), self._end).excess(
             self._known(count, count=True), *span

@@ -28,7 +28,8 @@ def _with_inherited(contents: dict[str, Any]) -> dict[str, Any]:
     if isinstance(effects, list):
         moved = [effect.get("lever") for effect in effects if isinstance(effect, dict)]
         own["effect"] = [*effects, *(effect for effect in parent["effect"] if effect["lever"] not in moved)]
-    return {key: value for key, value in parent.items() if key not in ("name", "description")} | own
+    dropped = ("name", "description", *(("window", "base") if "start" in own else ()))
+    return {key: value for key, value in parent.items() if key not in dropped} | own
 
 
 def _read(path: Path) -> Scenario:

@@ -99,6 +99,8 @@ class Scenario(_Course):
         for number, effect in enumerate(self.effects, start=1):
             if fault := self._fault(effect):
                 raise ValueError(f"effect {number} {fault}")
+        if self.effects and self.years[1] < self.first_year:
+            raise ValueError(f"`window` ends before the scenario begins, in {self.first_year}. Change or remove it")
         return self
 
     def _given(self, effect: Effect, key: str) -> Any:
