@@ -19,19 +19,28 @@ from tbcalib.inference.shear_fit import first_shear
 from tbcalib.inference.sheared import ShearedDensity
 from tbcalib.solvers.grid import GridSolver
 
+# A child's peak memory counts its parent's, so a small process stands between.
+_WITH_PEAK = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
 
 def timed(command: list[str], environment: dict[str, str] | None = None) -> tuple[float, float, str]:
     """Seconds, peak megabytes and standard output."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *command], env=environment, stdout=output, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        words = [sys.executable, "-S", "-c", _WITH_PEAK, sys.executable, *command]
+        process = subprocess.run(words, env=environment, stdout=output, stderr=log, check=False)
+        seconds = time.perf_counter() - began
         output.seek(0)
         log.seek(0)
         if process.returncode not in (0, 3):
             sys.exit(f"{' '.join(command)} failed:\n{log.read()}")
-        return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output.read()
+        *lines, peak = output.read().splitlines()
+        return seconds, int(peak) / (1e6 if sys.platform == "darwin" else 1e3), "\n".join(lines)
 
 
 def command(words: list[str], case: str, who: Path | None, caches: Path, out: Path) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from tbcalib.inference.sheared import ShearedDensity
 from tbcalib.inference.verdict import Mixing
 from tbcalib.solvers.task import Array
 
-TUNE, LEAST_DRAWS, MOST_DRAWS = 25, 30, 125
-EFFORT = 1e7
+TUNE, LEAST_DRAWS, MOST_DRAWS = 30, 40, 125
+EFFORT = 2e7
 """Draws a chain times the size of a gradient's tape times the dimension's root: about the same work for any model."""
 CHECK_DRAWS = 16
 REASON = "it is an approximate fit, made with --quick"
