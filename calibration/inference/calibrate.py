@@ -162,6 +162,7 @@ def calibrate(
         with progress.stage("Drawing predictions"):
             density = choice.sampled
             idata = assemble(problem, density, chains, reasons, sampler.rng, cores)
+    grid = {"refinement": choice.refinement, "correction": choice.correction}
     diagnostics = Diagnostics(
         converged=not reasons,
         reasons=reasons,
@@ -174,8 +175,6 @@ def calibrate(
         rounds=sampler.rounds,
         solver=density.solver.name,
         approximate=quick.reliability(mixing, check) if settings.quick else None,
-        solver_check=asdict(check) | {"refinement": choice.refinement, "correction": choice.correction}
-        if check
-        else None,
+        solver_check=asdict(check) | grid if check else None,
     )
     return idata, diagnostics

@@ -52,7 +52,7 @@ def _coverages(reports: Sequence[Report], yearly: Mapping[int, Target], place: P
 
 
 def check_scale(reports: Sequence[Report], totals: Sequence[Target], place: Place) -> None:
-    """Refuse a table that is for another place, or that is cumulative."""
+    """Refuse a table that is for another place, or in another unit."""
     yearly = {target.year: target for target in totals}
     nearest = [yearly[min(yearly, key=lambda year: abs(year - report.year))] for report in reports]
     ratio = float(np.median([_rate([r], place) / t.value for r, t in zip(reports, nearest, strict=True)]))

@@ -27,7 +27,8 @@ def project_trend(years: Array, values: Array, wanted: Array, draws: int, rng: n
     """
     if len(years) < LEAST_YEARS:
         return np.full((draws, len(wanted)), values[-1])
-    ends, logs = (min(years.min(), wanted.min()), max(years.max(), wanted.max())), np.log(values)
+    every, logs = np.append(years, wanted), np.log(values)
+    ends = float(every.min()), float(every.max())
     design = _basis(years, *ends)
     size = design.shape[1]
     differences, free = np.diff(np.eye(size), 2, axis=0), len(years) - 2
