@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special, stats
 
 from tbcalib.compat import group, smoothed_weights
+from tbcalib.inference.check import PARETO_LIMIT
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.models.system import RANGES
 from tbcalib.problem import Problem
 from tbcalib.solvers.task import Array
 
 EXTREME = 0.025
-PARETO_LIMIT = 0.7
 SURPRISING = 3.0
 """Standard deviations between a target and its prediction from the others."""
 FAR = 2.0
@@ -21,8 +21,8 @@ POWER, SENSITIVE = 1.01, 0.05
 """As in Kallioinen et al. (2024)."""
 
 
-def _pooled(idata: Any, name: str, part: str = "posterior") -> Array:
-    values = group(idata, part)[name].values
+def _pooled(idata: Any, name: str) -> Array:
+    values = group(idata, "posterior")[name].values
     return np.asarray(values.reshape(-1, *values.shape[2:]))
 
 

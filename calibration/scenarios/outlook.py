@@ -41,12 +41,12 @@ def recovery(contrast: Contrast, first_year: int, threshold: float = THRESHOLD) 
     return rows
 
 
-def probability(events: Any, prefix: str = "probability") -> dict[str, float]:
+def probability(events: Any) -> dict[str, float]:
     """The share of draws, with Wilson's 95% interval for the error that comes from having only so many."""
     share, room = float(np.mean(events)), 1.96**2 / len(events)
     middle, half = (share + room / 2) / (1 + room), np.sqrt(room * share * (1 - share) + room**2 / 4) / (1 + room)
     lower, upper = np.clip(np.round([middle - half, middle + half], 9), 0, 1).tolist()
-    return {prefix: share, f"{prefix}_lower": lower, f"{prefix}_upper": upper}
+    return {"probability": share, "probability_lower": lower, "probability_upper": upper}
 
 
 def milestones(name: str, yearly: xr.Dataset) -> list[dict[str, Any]]:
