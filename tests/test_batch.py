@@ -1,6 +1,7 @@
 """Batches of a small model, on a local cluster and on a real scheduler with workers, all on loopback."""
 
 import json
+import os
 import pickle
 import shutil
 import signal
@@ -18,7 +19,7 @@ import pytest
 
 import tbcalib
 from tbcalib import InputError
-from tbcalib.batches import cluster
+from tbcalib.batches import cluster, isolation
 from tbcalib.batches.isolation import Failed, packed, run_isolated
 from tbcalib.batches.members import Member
 from tbcalib.batches.tables import totals_table
@@ -165,6 +166,21 @@ def test_a_time_out_is_reported_and_gives_status_3(inputs, tmp_path, cli):
 def test_isolated_work_fails_alone(work, expected):
     result = pickle.loads(run_isolated(packed(work), 120))
     assert result is None if expected is None else result.status == expected.status and expected.reason in result.reason
+
+
+def test_a_process_is_used_again_until_it_fails_is_old_or_stands_idle(monkeypatch):
+    def run(work=os.getpid):
+        return pickle.loads(run_isolated(packed(work), 120))
+
+    monkeypatch.setattr(isolation, "MOST_JOBS", 2)
+    run(partial(divmod, 1, 0))
+    first, second, third = run(), run(), run()
+    assert first == second != third
+    run(partial(divmod, 1, 0))
+    monkeypatch.setattr(isolation, "IDLE_SECONDS", 0.1)
+    last = run()
+    assert last != third
+    until(lambda: not psutil.pid_exists(last), 20)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def test_the_check_passes_the_real_likelihood_and_fails_a_wrong_one(inputs, tmp_
     table = pd.read_csv(tmp_path / "out" / "coverage.csv").set_index("quantity")
     assert {"onset_rate", "incidence 2018", "excess deaths", "log likelihood"} < set(table.index)
     assert "ArviZ plot" in (tmp_path / "out" / "report.html").read_text()
-    assert "0 of 1 parts" in cli(*words)[2]
+    assert "0 of 5 parts" in cli(*words)[2]
     assert "other inputs or settings" in cli(*words, "--noise", 12)[2]
     status, _, err = cli(*words, "--noise", 12, "--force")
     assert (status, "FAILED" in err) == (3, True)

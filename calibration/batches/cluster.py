@@ -27,7 +27,7 @@ _NO_PAGE = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 @contextmanager
 def _connect(scheduler: str | None, cores: int) -> Iterator[Any]:
-    """A local cluster lives in this process, since each job has a process of its own anyway. It listens on
+    """A local cluster lives in this process, since the jobs run in others anyway. It listens on
     loopback with keys made for the occasion, so that no other user of the machine can give it work."""
     from distributed import Client, LocalCluster
 

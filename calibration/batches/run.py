@@ -67,10 +67,8 @@ class Batch:
     def _job(self, iso3: str) -> Job | None:
         try:
             return self.job_for(iso3)
-        except InputError as error:
-            self._record(iso3, Failed("refused", str(error)))
         except Exception as error:  # One country's fault must not end the others.
-            self._record(iso3, Failed("error", f"{type(error).__name__}: {error}"))
+            self._record(iso3, Failed.by(error))
         self.progress.say(f"{iso3}: {self._digests[iso3]['row']['status']}. {self._digests[iso3]['row']['reason']}")
         return None
 

@@ -25,10 +25,8 @@ from tbcalib.validation import coverage
 from tbcalib.validation.hindcast import INDICATORS, Hindcast, scores
 from tbcalib.validation.page import Validation, rank_chart
 from tbcalib.validation.parts import Part, gather
-from tbcalib.validation.replication import Replications
+from tbcalib.validation.replication import Replication
 
-TOGETHER = 5
-"""Replications in one job, which share its start-up."""
 CALIBRATION_FILES = ("coverage.csv", "ranks.csv", "report.html")
 HINDCAST_FILES = ("scores.csv", "predictions.csv", "report.html")
 LEAST_COVERED = 0.85
@@ -75,12 +73,11 @@ def check_calibration(
     chosen = standard_scenarios(problem.system)[-1:] if scenario is None else [read_scenario(scenario)]
     check_scenarios(problem, chosen, HORIZON)
     reporter.say(f"{problem.place.name}: simulations in the shape of {problem.source}.")
-    mark, parts = fingerprint(problem, settings, noise=float(noise), scenario=[s.to_dict() for s in chosen]), {}
-    for first in range(1, replications + 1, TOGETHER):
-        numbers = range(first, min(first + TOGETHER, replications + 1))
-        parts[f"{first}-{numbers[-1]}"] = Part(
-            Replications(problem, settings, next(iter(chosen), None), noise, numbers), mark
-        )
+    mark = fingerprint(problem, settings, noise=float(noise), scenario=[s.to_dict() for s in chosen])
+    parts = {
+        str(number): Part(Replication(problem, settings, next(iter(chosen), None), noise, number), mark)
+        for number in range(1, replications + 1)
+    }
     with sole_writer(out, CALIBRATION_FILES):
         rows, failures = gather(parts, out / "parts", cluster, force=force)
         ranks = pd.DataFrame(rows)

@@ -50,16 +50,17 @@ def simulate(problem: Problem, noise: float, rng: np.random.Generator) -> tuple[
 
 
 @dataclass(frozen=True)
-class Replications:
-    """Each gives, for every quantity, the share of the posterior that lies below the truth."""
+class Replication:
+    """Gives, for every quantity, the share of the posterior that lies below the truth."""
 
     problem: Problem
     settings: Settings
     scenario: Scenario | None
     noise: float
-    numbers: range
+    number: int
 
-    def _ranks(self, number: int) -> Rows:
+    def __call__(self) -> Rows:
+        number = self.number
         truth, values, problem = simulate(self.problem, self.noise, np.random.default_rng([self.settings.seed, number]))
         fit = Fit.sample(problem, replace(self.settings, seed=self.settings.seed + number), 1, Progress())
         posterior, likelihood = group(fit.idata, "posterior"), Likelihood(problem.targets)
@@ -83,6 +84,3 @@ class Replications:
             shared | {"kind": kind, "quantity": name, "rank": float(np.mean(draws < x))}
             for kind, name, draws, x in pairs
         ]
-
-    def __call__(self) -> Rows:
-        return [row for number in self.numbers for row in self._ranks(number)]
