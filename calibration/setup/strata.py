@@ -43,7 +43,7 @@ def _ratio(above: Mapping[int, float], below: Mapping[int, float], until: int) -
 
 def _rule(share: float | None, limit: float, what: str) -> tuple[bool, str]:
     if share is None:
-        return False, "WHO's files here have no figures for it"
+        return False, "WHO's files here have no figures for it in the years fitted"
     return share >= limit, f"{share:.1%} of {what}; the threshold is {limit:.0%}"
 
 
@@ -51,9 +51,13 @@ def from_who(who: CountryData, until: int) -> Choice:
     incidence, people = who.values("burden", "e_inc_100k"), who.values("burden", "e_pop_num")
     cases = {year: rate * people[year] / 1e5 for year, rate in incidence.items() if year in people}
     hiv = _ratio(who.values("burden", "e_inc_tbhiv_100k"), incidence, until)
-    percent = _recent(who.values("resistance", "e_rr_pct_new"), until)
+    # With no figures in the years fitted, a resistant strain would rest on its priors, which let it take over.
+    percents, numbers = (
+        {year: x for year, x in who.values("resistance", column).items() if year <= until}
+        for column in ("e_rr_pct_new", "e_inc_rr_num")
+    )
+    percent, resistant = _recent(percents, until), _ratio(numbers, cases, until)
     among_new = None if percent is None else percent / 100
-    resistant = _ratio(who.values("resistance", "e_inc_rr_num"), cases, until)
     choice = {
         "hiv": _rule(hiv, HIV_SHARE, "incident TB is in people with HIV"),
         "resistance": _rule(among_new if resistant is None else resistant, RESISTANT_SHARE, "incident TB is resistant"),
