@@ -119,6 +119,12 @@ class Model:
         self._inputs.append(Input(name, curve, description))
         return self._declare(name, symbol)
 
+    def drift(self, name: str, knots: Sequence[float], letter: str) -> sp.Expr:
+        """A smooth random change in `name`, on the log or logit scale, whose yearly size is `name`_trend_sd."""
+        description, curve = f"Smooth change in {name.replace('_', ' ')}", Trend(f"{name}_trend", knots)
+        shape = self.input(f"{name}_drift", curve, description=description, symbol=f"g_{{{letter}}}(t)")
+        return self.parameter(f"{name}_trend_sd", symbol=rf"\sigma_{{{letter}}}") * shape
+
     def define(self, name: str, value: Value, *, lever: str | None = None, symbol: str = "") -> sp.Symbol:
         """Give an expression a name. It is computed once, and printed by that name.
 
@@ -235,9 +241,12 @@ class Model:
         count: str | None = None,
         plotted: bool = False,
         highest: float = 1e5,
+        among: Where | None = None,
+        group: str = "",
     ) -> None:
         """An indicator that can be fitted and reported: `value` per 100,000 people, or as a share of `per`.
 
+        `among` takes only the people at some levels as those 100,000. `group` says in words whom it is about.
         `count` names it as a number of events, such as "deaths", whose excess scenarios report.
         A `plotted` output is drawn month by month in the report. A target above `highest` is refused.
         """
@@ -246,10 +255,12 @@ class Model:
             raise ModelError(f"{place} needs a plain name of its own, and can have a `count` or a `per`, not both.")
         numerator = self._checked(value, place)
         if per is None:
-            denominator, scale, unit = self.population(), 1e5, "per 100,000"
+            denominator, scale, unit = self.population(among), 1e5, "per 100,000"
         else:
             denominator, scale, unit = self._checked(per, place), 1.0, "share"
-        self._outputs[name] = Output(name, numerator, denominator, scale, unit, description, count, plotted, highest)
+        self._outputs[name] = Output(
+            name, numerator, denominator, scale, unit, description, count, plotted, highest, group
+        )
 
     def start_from(self, people: Mapping[str, Rate]) -> None:
         """Set the initial state: the people in each state of the compartments named. The rest are empty."""

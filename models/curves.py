@@ -72,6 +72,41 @@ class Piecewise:
         return offset, matrix
 
 
+@dataclass(frozen=True)
+class Shifted:
+    """Straight lines through points that move together: each is its value plus its shift times the parameter `name`."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+    name: str
+    shifts: Sequence[float]
+
+    def __post_init__(self) -> None:
+        for field in ("times", "values", "shifts"):
+            object.__setattr__(self, field, tuple(map(float, getattr(self, field))))
+        for heights in (self.values, self.shifts):
+            Piecewise(self.times, heights)  # Refuses what is no curve.
+
+    @property
+    def timing(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return (self.name,)
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(self.times)
+
+    def at_times(self, fixed: Mapping[str, float]) -> "Shifted":
+        return self
+
+    def basis(self, t: Array) -> tuple[Array, Array]:
+        """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
+        return np.interp(t, self.times, self.values), np.interp(t, self.times, self.shifts)[:, None]
+
+
 def _autoregressive(gaps: Array, memory: float) -> Array:
     """From innovations to a series that is zero at first, and has unit variance after each gap."""
     series = np.zeros((len(gaps) + 1, len(gaps)))
@@ -166,7 +201,7 @@ class Episode:
         return np.zeros(len(t)), np.column_stack([np.interp(t, self.knots, np.pad(column, 1)) for column in series.T])
 
 
-Curve = Piecewise | Trend | Episode
+Curve = Piecewise | Shifted | Trend | Episode
 
 
 def ramp(start: Point | sp.Symbol, end: Point | sp.Symbol) -> Piecewise:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from tbcalib.models.curves import Episode
 from tbcalib.models.errors import ModelError
-from tbcalib.models.system import Input, Output, Parameter, System
+from tbcalib.models.system import POPULATION, Input, Output, Parameter, System
 
 SHAPE, SIZE, UNREPORTED = "disruption", "disruption_sd", "disruption_unreported"
 """The parameters added: the episode's innovations, its typical size, and the share that is under-reporting."""
@@ -26,7 +26,7 @@ def with_disruption(system: System, episode: Episode, lever: str, reported: str)
     for name in taken & {SHAPE, SIZE, UNREPORTED, COURSE, _SERVICE}:
         raise ModelError(f'The name "{name}" is needed for the observed disruption. Give yours another.')
     change, unreported = sp.Symbol(SIZE) * sp.Symbol(COURSE), sp.Symbol(UNREPORTED)
-    real, people = sp.exp((1 - unreported) * change), sp.Symbol("population")
+    real, people = sp.exp((1 - unreported) * change), POPULATION
     description = "Rate of diagnosis, relative to no pandemic"
     return replace(
         system,

@@ -13,6 +13,9 @@ from tbcalib.models.errors import ModelError, unknown
 TIME = sp.Symbol("t")
 """Calendar time in years: 2020.0 is the start of 1 January 2020."""
 
+POPULATION = sp.Symbol("population")
+"""Everyone. Every system defines it."""
+
 Domain = Literal["positive", "probability", "real"]
 RANGES: dict[Domain, tuple[float, float]] = {
     "positive": (0.0, float("inf")),
@@ -107,6 +110,7 @@ class Output:
 
     `count` names the same quantity as a number of events in the real population, such as "deaths".
     A target above `highest` is refused: it is a count where a rate belongs.
+    `group` names the part of the population that it is about, such as "65+". It is empty for everyone.
     """
 
     name: str
@@ -118,6 +122,7 @@ class Output:
     count: str | None = None
     plotted: bool = False
     highest: float = 1e5
+    group: str = ""
 
 
 @dataclass(frozen=True)

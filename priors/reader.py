@@ -103,6 +103,10 @@ def read_priors(path: str | Path) -> dict[str, Prior]:
     return priors
 
 
+def is_bundled(name: str) -> bool:
+    return files("tbcalib.priors").joinpath(f"{name}.toml").is_file()
+
+
 def bundled_priors(*names: str) -> dict[str, Prior]:
     """The priors of the bundled files named. A later file overrides an earlier one."""
     priors: dict[str, Prior] = {}

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from tbcalib.models.system import POPULATION
 from tbcalib.problem import Problem
 from tbcalib.scenarios.simulate import Paths
-from tbcalib.solvers.lowering import tally_index
+from tbcalib.solvers.lowering import tallies, tally_index
 from tbcalib.solvers.task import Array
 
 
@@ -41,8 +42,10 @@ class Outcome:
     def _years(self) -> Array:
         return np.asarray(np.arange(self.first_year, round(self.future.times[-1])))
 
-    def _people_a_unit(self, tally: int) -> Array:
-        return self.problem.place.people(self._years + 0.5) / self._by_year(self.baseline, tally)
+    @cached_property
+    def _people_a_unit(self) -> Array:
+        modelled = self._by_year(self.baseline, tallies(self.problem.system).index(POPULATION))
+        return self.problem.place.people(self._years + 0.5) / modelled
 
     @cached_property
     def yearly(self) -> xr.Dataset:
@@ -53,7 +56,7 @@ class Outcome:
             rate = output.scale * ratio(events, self._by_year(self.future, below))
             variables[output.name] = ("draw", "year"), rate, {"unit": output.unit}
             if output.count:
-                variables[output.count] = ("draw", "year"), events * self._people_a_unit(below), {"unit": "people"}
+                variables[output.count] = ("draw", "year"), events * self._people_a_unit, {"unit": "people"}
         return xr.Dataset(variables, {"year": self._years})
 
     @property
@@ -68,7 +71,7 @@ class Outcome:
         above, below = tally_index(system, output.name)
         if name == output.name:
             return output.scale * ratio(added[..., above], added[..., below])
-        scale = np.repeat(self._people_a_unit(below), 12, axis=1)[:, -len(self.months) :]
+        scale = np.repeat(self._people_a_unit, 12, axis=1)[:, -len(self.months) :]
         return np.asarray(added[..., above] * scale)
 
     def over(self, name: str, start: float, end: float) -> Array:

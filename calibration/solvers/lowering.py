@@ -16,6 +16,7 @@ import numpy as np
 import sympy as sp
 
 from tbcalib.models import TIME, System
+from tbcalib.models.system import POPULATION
 from tbcalib.solvers.task import Array
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -48,8 +49,9 @@ class _Translator:
 
 
 def tallies(system: System) -> list[sp.Expr]:
-    """The expressions whose integrals make up the outputs."""
-    return list(dict.fromkeys(part for item in system.outputs for part in (item.numerator, item.denominator)))
+    """The expressions whose integrals make up the outputs; and the population, by which counts are scaled."""
+    parts = (part for item in system.outputs for part in (item.numerator, item.denominator))
+    return list(dict.fromkeys((*parts, POPULATION)))
 
 
 def equation_parameters(system: System) -> list[str]:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from tbcalib.models.builder import Model
 from tbcalib.models.cascade.options import CascadeOptions
-from tbcalib.models.curves import Piecewise, Trend
+from tbcalib.models.curves import Piecewise
 from tbcalib.models.layout import Where
 from tbcalib.models.system import State
 
@@ -54,10 +54,7 @@ class Cascade:
     def drift(self, name: str, letter: str, every: int = 1, since: float = 0) -> sp.Expr:
         """A smooth random change over time, on the log or logit scale. It takes one in `every` knot `since` a year."""
         knots = [knot for knot in self.options.trend_knots if knot >= since]
-        curve = Trend(f"{name}_trend", sorted({*knots[::every], knots[-1]}))
-        description = f"Smooth change in {name.replace('_', ' ')}"
-        shape = self.m.input(f"{name}_drift", curve, description=description, symbol=f"g_{{{letter}}}(t)")
-        return self.m.parameter(f"{name}_trend_sd", symbol=rf"\sigma_{{{letter}}}") * shape
+        return self.m.drift(name, sorted({*knots[::every], knots[-1]}), letter)
 
 
 def add_compartments(c: Cascade) -> None:
