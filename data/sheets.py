@@ -2,10 +2,12 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +43,17 @@ def _read(path: Path) -> bytes:
             f"{path} is over the limit of {SIZE_LIMIT // 10**6} MB (WHO's largest file has 3 MB). "
             "Check that it is the right file, or keep only the rows that you need."
         )
+    return raw
+
+
+def _unpacked(raw: bytes, path: Path) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(raw)) as file:
+            raw = file.read(SIZE_LIMIT + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise DataError(f"{path} cannot be unpacked ({error}). Download or copy it again.") from None
+    if len(raw) > SIZE_LIMIT:
+        raise DataError(f"{path} unpacks to over {SIZE_LIMIT // 10**6} MB. Keep only the rows that you need.")
     return raw
 
 
@@ -114,7 +127,7 @@ def read_sheets(path: Path) -> list[Sheet]:
         return _worksheets(raw, path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{path} is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
-    text = _decode(raw, path)
+    text = _decode(_unpacked(raw, path) if raw.startswith(b"\x1f\x8b") else raw, path)
     if not text.strip():
         raise DataError(f"{path} is empty. Check that it was saved or downloaded in full.")
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):

@@ -4,6 +4,7 @@ import csv
 import tomllib
 from dataclasses import dataclass
 from importlib.resources import as_file, files
+from typing import Any
 
 from tbcalib.data.places import Place
 from tbcalib.data.targets import Target, read_targets
@@ -44,9 +45,22 @@ def published_results(study: str) -> list[Published]:
     ]
 
 
+def published_counts(study: str, iso3: str) -> tuple[Target, ...]:
+    """The numbers of people, and the shares, to which a study fitted a country; none if it had no such country."""
+    resource = files("tbcalib.data").joinpath(f"published/{study}_{iso3}.csv")
+    if not resource.is_file():
+        return ()
+    with as_file(resource) as path:
+        return read_targets(path)
+
+
+def published_facts(name: str) -> dict[str, dict[str, Any]]:
+    return tomllib.loads(_published_text(f"{name}.toml"))
+
+
 def published_medians(study: str) -> dict[str, dict[str, float]]:
     """The parameter values that a study reports, by ISO3 code."""
-    return tomllib.loads(_published_text(f"{study}_medians.toml"))
+    return published_facts(f"{study}_medians")
 
 
 def bundled_countries() -> list[str]:

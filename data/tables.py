@@ -14,6 +14,7 @@ from tbcalib.data.numbers import MISSING, decimal_marks, readings
 from tbcalib.data.sheets import Cell, Sheet, read_sheets, trimmed
 
 TITLE_ROWS = 50
+_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".csv.gz")
 
 
 def plain_name(cell: Cell) -> str:
@@ -126,6 +127,30 @@ class Row:
         if not years:
             raise self.error(f'`{column}` is "{text[:40]}". Write a calendar year with four digits, such as 2018.')
         return years[0]
+
+
+def _unreadable(path: Path, error: OSError) -> DataError:
+    return DataError(f"{path} cannot be read: {error.strerror}. Check the path given to --data.")
+
+
+def files_in(given: Path) -> list[Path]:
+    """A file itself, or those in a folder that could be tables. Subfolders are not searched."""
+    try:
+        if not given.is_dir():
+            return [given]
+        named = (path for path in sorted(given.iterdir()) if path.name.lower().endswith(_SUFFIXES))
+        return [path for path in named if path.name[0] not in ".~" and path.is_file()]
+    except OSError as error:
+        raise _unreadable(given, error) from None
+
+
+def stamp(path: Path) -> tuple[int, ...]:
+    """Changes whenever the file does."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
 def find_tables(path: Path, is_header: Callable[[set[str]], bool]) -> list[Table]:

@@ -170,7 +170,8 @@ def rows_of_place(table: Table, is_here: Callable[[str], bool] | None) -> list[R
         for row in rows:
             if not row.text(column):
                 raise row.error(f"`{column}` is empty. Fill it in every row, or remove the column.")
-        rows = [row for row in rows if is_here(row.text(column))]
+        here = set(filter(is_here, {row.text(column) for row in rows}))
+        rows = [row for row in rows if row.text(column) in here]
         if not rows:
             raise DataError(f"{table.name} has no rows for the place being fitted. Check its column `{column}`.")
     return rows

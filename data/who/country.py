@@ -58,6 +58,26 @@ class CountryData:
         series = [self.values(kind, column) for column in columns]
         return {year: [s[year] for s in series] for year in series[0] if all(year in s for s in series)}
 
+    def notified(self) -> dict[int, float]:
+        """The new and relapse cases of each year."""
+        rates = self.together("burden", ["c_newinc_100k", "e_pop_num"])
+        counts = self.values("notifications", "c_newinc")
+        return {year: rate * people / 1e5 for year, (rate, people) in rates.items()} | counts
+
+    def cases_by_age(self) -> tuple[int, dict[str, list[Figure]]]:
+        """The latest year, and for each age group that it has by sex, the incident cases of the two sexes."""
+        rows = [row for row in self._rows("ages") if row.text("risk_factor") == "all" and row.text("sex") in ("m", "f")]
+        year, found = max((row.year() for row in rows), default=0), {}
+        for row in (row for row in rows if row.year() == year):
+            best, lower, upper = (row.number(column) for column in ("best", "lo", "hi"))
+            if best is None or upper is None or not 0 <= best <= upper:
+                raise row.error(
+                    "`best` or `hi` is missing, or they are in the wrong order. Use the file as downloaded."
+                )
+            found[row.text("age_group"), row.text("sex")] = Figure(best, lower, upper, row.place)
+        groups = [group for group, sex in found if sex == "m" and (group, "f") in found]
+        return year, {group: [found[group, sex] for sex in "mf"] for group in groups}
+
     def provisional(self) -> list[Report]:
         return provisional_reports(self._rows("provisional"))
 

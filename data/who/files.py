@@ -2,14 +2,14 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 from tbcalib.data.countries import find_country
 from tbcalib.data.errors import DataError
-from tbcalib.data.tables import Row, Table, find_tables
+from tbcalib.data.tables import Row, Table, files_in, find_tables, stamp
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,6 @@ KINDS = {
     "dictionary": Kind("dictionary", "data dictionary", ("variable_name",), None),
 }
 _MARKS = {mark for kind in KINDS.values() for mark in kind.marks}
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls")
 
 
 class WhoFile:
@@ -77,17 +76,13 @@ class WhoFile:
 
 
 @lru_cache(maxsize=24)
-def _open(path: Path, *_stamp: object) -> tuple[WhoFile, ...]:
+def _open(path: Path, _stamp: object) -> tuple[WhoFile, ...]:
     return tuple(WhoFile(table) for table in find_tables(path, lambda names: len(names) > 1 and bool(names & _MARKS)))
 
 
 def open_who_file(path: Path) -> tuple[WhoFile, ...]:
     """WHO's tables in a file: none if it holds something else, several only in a workbook."""
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise DataError(f"{path} cannot be read: {error.strerror}. Check the path given to --data.") from None
-    return _open(path, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    return _open(path, stamp(path))
 
 
 @dataclass
@@ -128,25 +123,20 @@ class Collection:
         return best, f"Of several files of {KINDS[kind].title}, {best.path.name} is used, not {passed}."
 
 
-def collect(paths: Iterable[Path]) -> Collection:
-    """WHO's files among some files and folders. Subfolders are not searched."""
+def collect(paths: Iterable[Path], others: Container[Path] = ()) -> Collection:
+    """WHO's files among some files and folders. `others` are files that have another use."""
     collection, seen = Collection(), set()
     for given in paths:
-        try:
-            is_folder = given.is_dir()
-            inside = sorted(given.iterdir()) if is_folder else [given]
-        except OSError as error:
-            raise DataError(f"{given} cannot be read: {error.strerror}. Check the path given to --data.") from None
-        if is_folder:
-            inside = [p for p in inside if p.suffix.lower() in _TABLES and p.name[0] not in ".~" and p.is_file()]
-        else:
+        inside = files_in(given)
+        if inside == [given]:
             collection.named.add(given)
-        tables = {path: open_who_file(path) for path in inside}
-        if not any(tables.values()):
+        tables = {path: open_who_file(path) for path in inside if path not in others}
+        if not any(tables.values()) and len(tables) == len(inside):
             raise DataError(
-                f"{given} holds none of WHO's tables. Their columns have names such as iso3, year and e_inc_100k. "
-                "Give WHO's CSV exports (`tbcalib data fetch` gets them), or your own figures with --targets "
-                "or --monthly."
+                f"{given} holds none of WHO's tables. Their columns have names such as iso3, year and e_inc_100k, "
+                "and subfolders are not searched. Give WHO's CSV exports (`tbcalib data fetch` gets them), or your "
+                "own figures with --targets or --monthly. A table by age needs --model tovar or kim, and the columns "
+                "year, age, and population or count."
             )
         for path, files in tables.items():
             if not files:

@@ -1,0 +1,1 @@
+"""Population, contacts and TB by age."""

@@ -1,0 +1,115 @@
+"""Figures by time and age group, and the cells in which people write ages and sexes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbcalib.data.errors import DataError
+from tbcalib.data.tables import Row, Table
+
+Array = NDArray[np.floating[Any]]
+AGE_COLUMNS = ("age", "age_group", "age_start", "age_from")
+OLDEST = 120
+ALL, UNKNOWN = -1, -2
+"""In place of a first age, for the rows that have none."""
+_WORDS = dict.fromkeys(("all", "total", "all ages"), ALL) | dict.fromkeys(("unknown", "not stated"), UNKNOWN)
+_SEXES = {"": "", "both": "", "all": "", "total": "", "a": "", "male": "m", "m": "m", "female": "f", "f": "f"}
+
+
+@dataclass(frozen=True)
+class ByAge:
+    """`values` has a row for each of `times` and a column for each group. A group runs from its age in `ages` to
+    the next, and the last is open."""
+
+    times: Array
+    ages: tuple[int, ...]
+    values: Array
+    source: str
+
+    def at(self, times: Array) -> "ByAge":
+        """In straight lines between the times known, and level beyond them."""
+        columns = [np.interp(times, self.times, column) for column in self.values.T]
+        return replace(self, times=times, values=np.column_stack(columns))
+
+    def summed(self, ages: Sequence[int]) -> "ByAge":
+        """In coarser groups."""
+        if missing := [age for age in ages if age not in self.ages]:
+            raise DataError(
+                f"{self.source} has no age group that begins at {missing[0]}. "
+                f"The model needs groups that begin at {', '.join(map(str, ages))}, or finer ones."
+            )
+        values = np.add.reduceat(self.values, [self.ages.index(age) for age in ages], axis=1)
+        return replace(self, ages=tuple(ages), values=values)
+
+    def averaged(self, ages: Sequence[int]) -> "ByAge":
+        """A rate in other groups, with each year of age counting equally."""
+        yearly = self.values[:, np.searchsorted(self.ages, np.arange(ages[-1] + 5), side="right") - 1]
+        sums = np.add.reduceat(yearly, ages, axis=1)
+        return replace(self, ages=tuple(ages), values=sums / np.diff([*ages, ages[-1] + 5]))
+
+
+def one_of(table: Table, names: Sequence[str]) -> str:
+    """The table's column with one of the names; empty if it has none."""
+    found = [name for name in names if name in table.columns]
+    if len(found) > 1:
+        raise DataError(f"{table.name} has the columns {' and '.join(found)}. Keep the one to be used.")
+    return next(iter(found), "")
+
+
+def first_age(row: Row, column: str) -> int:
+    """Of a group written as 15, 15-19, 15 to 19, 80+ or 80plus; or `ALL` or `UNKNOWN`."""
+    text = row.text(column).lower().removeprefix("'")
+    match = re.fullmatch(r"(\d+)(?:[.,]0+)?(?: *(?:-|\u2013|to) *(\d+)| *(?:\+|plus|and over))?(?: years)?", text)
+    if match and int(match[1]) <= int(match[2] or OLDEST) <= OLDEST:
+        return int(match[1])
+    if text in _WORDS:
+        return _WORDS[text]
+    raise row.error(
+        f'`{column}` is "{text[:40]}". Write an age group as 15-19, or as its first age, 15. '
+        "Spreadsheets turn 5-9 and 10-14 into dates: first ages are safe from that."
+    )
+
+
+def both_sexes(
+    rows: Iterable[Row], key: Callable[[Row], tuple[int, int]], column: str, *, adds_up: bool = True
+) -> dict[tuple[int, int], float]:
+    """A column by year and first age: the figure for both sexes, or else the sum of the two."""
+    found: dict[tuple[int, int], dict[str, tuple[float, Row]]] = defaultdict(dict)
+    for row in rows:
+        sex, value = _SEXES.get(row.text("sex").lower()), row.number(column)
+        if sex is None:
+            raise row.error(f'`sex` is "{row.text("sex")[:40]}". Write male, female or both.')
+        if value is None or value < 0:
+            raise row.error(f"`{column}` is {'empty' if value is None else 'negative'}. Give a figure of 0 or more.")
+        first, other = found[key(row)].setdefault(sex, (value, row))
+        if first != value:
+            raise row.error(f"line {other.line} has another figure for the same year and age. Keep one of them.")
+    for by_sex in found.values():
+        if "" not in by_sex and not (len(by_sex) == 2 and adds_up):
+            raise next(iter(by_sex.values()))[1].error("there is no figure for both sexes. Add a row with that.")
+    return {where: own[""][0] if "" in own else own["m"][0] + own["f"][0] for where, own in found.items()}
+
+
+def complete(cells: dict[tuple[int, int], float], table: Table, middle: float = 0.5) -> ByAge:
+    """The cells as a table in which every year has every age. Totals, where there are any, are checked."""
+    years, ages = sorted({year for year, _ in cells}), sorted({age for _, age in cells if age >= 0})
+    if not ages or ages[0]:
+        raise DataError(f"{table.name} has no age group that begins at 0. Give every age.")
+    for year in years:
+        if missing := [age for age in ages if (year, age) not in cells]:
+            raise DataError(f"{table.name} has no row for age {missing[0]} in {year}. Give each year the same groups.")
+    values = np.array([[cells[year, age] for age in ages] for year in years])
+    for year, known in zip(years, values, strict=True):
+        total = known.sum() + cells.get((year, UNKNOWN), 0)
+        if abs(total - cells.get((year, ALL), total)) > 0.01 * total:
+            raise DataError(
+                f"{table.name}: the ages in {year} add up to {total:,.0f}, not to the {cells[year, ALL]:,.0f} of all "
+                "ages. Look for groups that overlap or are missing."
+            )
+        known *= total / (known.sum() or 1)  # People of unknown age are shared out.
+    return ByAge(np.array(years) + middle, tuple(ages), values, table.path.name)

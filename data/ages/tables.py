@@ -1,0 +1,120 @@
+"""A user's tables by age, which are known by their columns: population, births, deaths, and TB cases and deaths."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from tbcalib.data.ages.by_age import AGE_COLUMNS, ByAge, both_sexes, complete, first_age, one_of
+from tbcalib.data.errors import DataError
+from tbcalib.data.tables import Row, Table, files_in, find_tables, plain_name, stamp
+from tbcalib.data.targets import PLACE_COLUMNS, rows_of_place
+
+_YEARS = ("year", "period_start")
+KINDS = {
+    "population": ("population", "people", "n"),
+    "births": ("births_per_1000", "cbr_per_1000"),
+    "deaths": ("death_rate", "mx"),
+    "counts": ("count",),
+}
+"""The names that each kind's column of figures may have."""
+MEASURES = {"notifications": "notifications", "notified_new": "notifications", "deaths": "mortality"}
+"""In a table of counts, the measures that are fitted, and as which indicator."""
+_BOUNDS = (("lower", "lo"), ("upper", "hi"))
+HIGHEST_BIRTHS, HIGHEST_DEATH_RATE = 80, 3
+
+IsHere = Callable[[str], bool]
+
+
+def _kind(names: set[str]) -> str | None:
+    if not names & set(_YEARS):
+        return None
+    kinds = (kind for kind, own in KINDS.items() if names & set(own) and (kind == "births" or names & set(AGE_COLUMNS)))
+    return next(kinds, None)
+
+
+@lru_cache(maxsize=8)
+def _open(path: Path, _stamp: object) -> list[Table]:
+    return find_tables(path, lambda names: _kind(names) is not None)
+
+
+@dataclass
+class AgeTables:
+    """The tables of each kind that have rows for one place."""
+
+    is_here: IsHere
+    tables: dict[str, Table] = field(default_factory=dict)
+
+    def _read(self, kind: str, names: tuple[str, ...] = (), rows: list[Row] | None = None) -> ByAge | None:
+        table = self.tables.get(kind)
+        if table is None or not (column := one_of(table, names or KINDS[kind])):
+            return None
+        year, age = one_of(table, _YEARS), one_of(table, AGE_COLUMNS)
+        rows = rows_of_place(table, self.is_here) if rows is None else rows
+
+        def key(row: Row) -> tuple[int, int]:
+            return row.year(year), first_age(row, age) if age else 0
+
+        cells = both_sexes(rows, key, column, adds_up=kind in ("population", "counts"))
+        return complete(cells, table, 0.5 if year == "year" else 2.5)
+
+    def population(self) -> ByAge | None:
+        return self._read("population")
+
+    def population_errors(self) -> ByAge | None:
+        """Standard deviations, if the table has 95% ranges."""
+        lower, upper = (self._read("population", names) for names in _BOUNDS)
+        if lower is None or upper is None:
+            return None
+        if (upper.values < lower.values).any():
+            raise DataError(f"{upper.source} has an upper bound below its lower one. Check those two columns.")
+        return ByAge(upper.times, upper.ages, (upper.values - lower.values) / 3.92, upper.source)
+
+    def birth_rate(self) -> ByAge | None:
+        """Per person."""
+        found = self._read("births")
+        if found and not 1 <= found.values.max() <= HIGHEST_BIRTHS:
+            raise DataError(f"{found.source} has a birth rate of {found.values.max():g}. Give births per 1,000 people.")
+        return found and ByAge(found.times, found.ages, found.values / 1000, found.source)
+
+    def death_rates(self) -> ByAge | None:
+        found = self._read("deaths")
+        if found and np.median(found.values) > HIGHEST_DEATH_RATE / 10:
+            raise DataError(f"{found.source} has death rates up to {found.values.max():g}. Give deaths per person.")
+        return found
+
+    def counts(self) -> tuple[dict[str, ByAge], list[str]]:
+        """By indicator; and the measures that are passed over."""
+        if (table := self.tables.get("counts")) is None:
+            return {}, []
+        if "measure" not in table.columns:
+            raise DataError(f"{table.name} lacks the column `measure`. Add it, with one of {', '.join(MEASURES)}.")
+        by_indicator: dict[str, list[Row]] = {}
+        for row in rows_of_place(table, self.is_here):
+            by_indicator.setdefault(MEASURES.get(plain_name(row.text("measure")), ""), []).append(row)
+        others = sorted({row.text("measure") for row in by_indicator.pop("", ())})
+        if not by_indicator:
+            raise DataError(f"{table.name} has no `measure` that can be fitted. Give {', '.join(MEASURES)}.")
+        found = {name: own for name, rows in by_indicator.items() if (own := self._read("counts", rows=rows))}
+        return found, others
+
+
+def age_tables(paths: Iterable[Path]) -> list[Table]:
+    """The tables by age among some files and folders."""
+    return [table for given in paths for path in files_in(given) for table in _open(path, stamp(path))]
+
+
+def tables_for(tables: Iterable[Table], is_here: IsHere) -> AgeTables:
+    """A table with a column of countries is passed over if it lacks the place."""
+    found = AgeTables(is_here)
+    for table in tables:
+        if not table.rows:
+            raise DataError(f"{table.name} has a header but no rows. Fill it in, or leave it out.")
+        column, kind = next((name for name in PLACE_COLUMNS if name in table.columns), ""), _kind(set(table.columns))
+        if not column or any(map(is_here, {row.text(column) for row in table})):
+            first = found.tables.setdefault(str(kind), table)
+            if first is not table:
+                raise DataError(f"{first.name} and {table.name} both hold {kind} for this place. Give one with --data.")
+    return found
