@@ -11,7 +11,6 @@ from tbcalib.progress import Progress, as_progress
 from tbcalib.resources import choose_cores
 from tbcalib.runs.folder import check_destination
 from tbcalib.settings import Settings
-from tbcalib.setup.evidence import who_files
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 
@@ -57,9 +56,9 @@ def targets(country: str, *, progress: bool | Progress = False, **options: Any) 
 def fit(country: str, *, cores: int | None = None, progress: bool | Progress = True, **options: Any) -> "Fit":
     """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
 
-    What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`, `monthly`.
-    How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`,
-    `rounds`, `projection_draws`. Each is the command line's option of that name.
+    What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`, `monthly`, `contacts`,
+    `by_age`. How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`, `rounds`, `projection_draws`.
+    Each is the command line's option of that name.
     """
     settings, options = split_options(options)
     reporter, cores = as_progress(progress), choose_cores(cores)
@@ -106,7 +105,7 @@ def run(
     from tbcalib.scenarios.projection import HORIZON, check_scenarios
     from tbcalib.scenarios.reader import read_scenarios, standard_scenarios
 
-    chosen = standard_scenarios(problem.system) if scenarios is None else read_scenarios([scenarios])
+    chosen = standard_scenarios(problem) if scenarios is None else read_scenarios([scenarios], problem)
     check_scenarios(problem, chosen, HORIZON if horizon is None else horizon)
     result = _sample(problem, settings, cores, reporter)
     try:
@@ -142,7 +141,7 @@ def reproduce(
     reporter, cores = as_progress(progress), choose_cores(cores)
     folder = Path("runs", study.lower()) if out is None else Path(out)
     with as_input_error():
-        plan = make(who_files(Request(study, data).sources)[0], settings)
+        plan = make(Request(study, data).sources, settings)
     check_destination(folder, force=force, files=FILES)
     for name in plan.problems:
         check_destination(folder / name, force=force)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbcalib.compat import set_attribute
+from tbcalib.compat import group, set_attribute
 from tbcalib.data.targets import MonthlyTarget
 from tbcalib.errors import InputError, SolverError
 from tbcalib.inference.likelihood import Likelihood
@@ -50,7 +50,11 @@ class Fit:
         set_attribute(idata, "run_id", identity)
         record = Record(problem, settings, idata, diagnostics, identity, now, storage.installed_versions())
         fit = cls(replace(record, scenarios=(AS_OBSERVED,) if problem.disruption else ()), cores, progress)
-        diagnostics = replace(diagnostics, misfit=misfit(fit._fit_tables()))
+        try:
+            tables = fit._fit_tables()
+        except SolverError:  # It comes again with any table, by when the posterior can be saved.
+            tables = fit_tables(problem.targets, group(idata, "posterior").fitted.values.reshape(diagnostics.draws, -1))
+        diagnostics = replace(diagnostics, misfit=misfit(tables))
         fit._record = replace(fit._record, diagnostics=diagnostics)
         return fit
 
@@ -167,12 +171,11 @@ class Fit:
     def project(self, *scenarios: Any, horizon: int | None = None) -> Projection:
         """Push the posterior through scenarios: bundled names, TOML files or `Scenario` objects.
 
-        With none, the standard lockdowns that the model has levers for. `horizon` is the last year (2035).
+        With none, the model's own, or the lockdowns if it has their levers. `horizon` is the last year (2035).
         """
         self._warn()
-        return self._project(
-            read_scenarios(scenarios) if scenarios else standard_scenarios(self.problem.system), horizon
-        )
+        chosen = read_scenarios(scenarios, self.problem) if scenarios else standard_scenarios(self.problem)
+        return self._project(chosen, horizon)
 
     def _warn(self) -> None:
         if not self.converged:
@@ -186,7 +189,11 @@ class Fit:
         self._warn()
         known: dict[str, Scenario | None] = {BASELINE: None} | {own.name: own for own in self.scenarios}
         scenario = self.problem.fitted_scenario if scenario is None else scenario
-        chosen = known[scenario] if isinstance(scenario, str) and scenario in known else read_scenario(scenario)
+        chosen = (
+            known[scenario]
+            if isinstance(scenario, str) and scenario in known
+            else read_scenario(scenario, self.problem)
+        )
         horizon = self._record.horizon if horizon is None else horizon
         return Questions(chosen, horizon, self._projector, self._light_projector, self._progress)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Problem:
     """`source` says which data are used, `notes` what was chosen and why; `inputs` has each file's SHA-256.
 
     `disruption` names the inputs of an observed disruption. The baseline has them at zero.
+    `scenarios` come with the model, each as it would stand in a file. `standard` names those projected by default.
     """
 
     place: Place
@@ -35,6 +37,8 @@ class Problem:
     notes: tuple[str, ...] = ()
     inputs: Mapping[str, str] = field(default_factory=dict)
     disruption: tuple[str, ...] = ()
+    scenarios: tuple[Mapping[str, Any], ...] = ()
+    standard: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         missing = [parameter.name for parameter in self.system.parameters if parameter.name not in self.priors]

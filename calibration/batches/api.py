@@ -18,7 +18,7 @@ from tbcalib.progress import Progress, as_progress
 from tbcalib.runs.folder import ROOM
 from tbcalib.scenarios.projection import HORIZON, check_scenarios, horizon_for
 from tbcalib.scenarios.reader import read_scenarios, standard_scenarios
-from tbcalib.setup.evidence import who_files
+from tbcalib.setup.evidence import who_files_for
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 
@@ -56,17 +56,18 @@ def batch(
     """
     (settings, options), reporter = split_options(options), as_progress(progress)
     cluster = Cluster(scheduler, cores, timeout, reporter)
-    request, chosen = Request.of("batch", options), None if scenarios is None else read_scenarios([scenarios])
-    horizon_for(chosen or [], horizon)
+    request = Request.of("batch", options)
+    # A model with ages has scenarios of its own, which are known only with each country.
+    horizon_for([] if scenarios is None or request.has_ages else read_scenarios([scenarios]), horizon)
     with as_input_error():
-        who, how = who_files(request.sources)
+        who, how = who_files_for(request)
         members = choose_members([countries] if isinstance(countries, str) else countries, group, who)
         _check_shared(request, len(members))
 
     def job_for(iso3: str) -> Job:
         with as_input_error():
             problem = prepare(replace(request, country=iso3))
-        projected = standard_scenarios(problem.system) if chosen is None else chosen
+        projected = standard_scenarios(problem) if scenarios is None else read_scenarios([scenarios], problem)
         check_scenarios(problem, projected, horizon)
         return Job(problem, settings, tuple(projected), horizon)
 

@@ -98,7 +98,9 @@ class Batch:
         summary, totals = summary_table(self.members, self._digests), totals_table(self.members, self._digests)
         warning = "APPROXIMATE (--quick): do not quote" if summary.status.eq("approximate").any() else ""
         page = render_overview(summary, totals, self._digests, self.source).encode()
-        folder.write_files(self.out, dict(zip(FILES, (to_csv(summary), to_csv(totals, warning), page), strict=True)))
+        folder.write_files(
+            self.out, dict(zip(FILES, (*(to_csv(x, warning) for x in (summary, totals)), page), strict=True))
+        )
         return BatchResult(summary, totals)
 
     def _fit(self, cluster: Cluster, missing: Sequence[str]) -> None:

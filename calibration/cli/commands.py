@@ -55,6 +55,8 @@ def run(
     population: o.Population = None,
     until: o.Until = None,
     monthly: o.Monthly = None,
+    contacts: o.Contacts = None,
+    by_age: o.ByAge = False,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -84,6 +86,8 @@ def fit(
     population: o.Population = None,
     until: o.Until = None,
     monthly: o.Monthly = None,
+    contacts: o.Contacts = None,
+    by_age: o.ByAge = False,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -115,6 +119,8 @@ def batch(
     strata: o.Strata = None,
     until: o.Until = None,
     monthly: o.Monthly = None,
+    contacts: o.Contacts = None,
+    by_age: o.ByAge = False,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -158,7 +164,7 @@ def report(folder: o.Folder) -> None:
 
 @app.command()
 def reproduce(
-    study: Annotated[str, typer.Argument(help="cilloni", metavar="STUDY", show_default=False)],
+    study: Annotated[str, typer.Argument(help="cilloni, tovar or kim.", metavar="STUDY", show_default=False)],
     data: o.Data = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -170,7 +176,7 @@ def reproduce(
     out: Annotated[Path | None, typer.Option(help="Default: runs/STUDY.", metavar="DIR", show_default=False)] = None,
     force: o.Force = False,
 ) -> None:
-    """Make a published study again, and set its figures beside ours. WHO's files give the world's totals."""
+    """Make a published study again, and set its figures beside ours."""
     fits = tbcalib.reproduce(**o.given(locals())).fits.values()
     raise typer.Exit(o.exit_status(all(result.diagnostics.usable for result in fits)))
 
@@ -186,6 +192,8 @@ def targets(
     population: o.Population = None,
     until: o.Until = None,
     monthly: o.Monthly = None,
+    contacts: o.Contacts = None,
+    by_age: o.ByAge = False,
 ) -> None:
     """Print what would be fitted, as CSV that --targets can read."""
     table = tbcalib.targets(**o.given(locals()), progress=True)

@@ -20,12 +20,17 @@ Folder = Annotated[Path, typer.Argument(help="The folder of a saved run.", metav
 Data = Annotated[
     list[str] | None,
     _option(
-        "A file or folder of WHO's exports; repeat it for more. Default: the fetched files, else the bundled tables.",
+        "A file or folder of WHO's exports or of tables by age; repeat it for more. Default: the fetched files, else "
+        "the bundled tables.",
         _WHAT,
         "PATH|bundled",
     ),
 ]
-Model = Annotated[str | None, _option("cascade (the default), or a Python file with your own.", _WHAT, "NAME|FILE.py")]
+Model = Annotated[
+    str | None, _option("cascade (the default), tovar, kim, or a Python file with your own.", _WHAT, "NAME|FILE.py")
+]
+Contacts = Annotated[Path | None, _option("For tovar and kim: your own contact matrix.", _WHAT, "FILE")]
+ByAge = Annotated[bool, _option("For tovar and kim: fit WHO's incidence by age too.", _WHAT, None, "--by-age")]
 Strata = Annotated[
     str | None,
     _option("Some of resistance,private,hiv,history; or none. Default: chosen from the data.", _WHAT, "LIST"),
@@ -75,7 +80,7 @@ Results = Annotated[Path, _option("The same command again does only what this fo
 Scenarios = Annotated[
     list[str] | None,
     _option(
-        "A bundled scenario or a TOML file; repeat it for more. Default: moderate and severe.",
+        "A bundled scenario or a TOML file; repeat it for more. Default: moderate and severe, or the model's own.",
         _OUT,
         "NAME|FILE",
         "--scenario",

@@ -180,10 +180,10 @@ class Questions:
             outcome = self._with([*changes, campaign.sized(factor)], self._end).changed
             return target - outcome.over(indicator, campaign.begins, campaign.ends)
 
-        with self._progress.stage("Trying catch-ups"):
-            factors = factor_needed(shortfall, shortfall(1))
-        aided = self._with([*changes, campaign.sized(np.minimum(factors, FACTORS[-1]))], self._end)
         unaided, rows = self._with(changes, self._end), []
+        with self._progress.stage("Trying catch-ups"):
+            factors = factor_needed(shortfall, target - unaided.changed.over(indicator, campaign.begins, campaign.ends))
+        aided = self._with([*changes, campaign.sized(np.minimum(factors, FACTORS[-1]))], self._end)
         size = summary(factors, "factor_") | outlook.probability(np.isfinite(factors))
         for count in aided.counts:
             left, before = (contrast.excess(count, *self._window) for contrast in (aided, unaided))
@@ -225,21 +225,25 @@ class Questions:
         for name in problem.uncertain:
             columns.setdefault(problem.parameter_of[name].name, []).append(self._system.coefficients.index(name))
         inputs = {name: self._full.draws[:, places] for name, places in columns.items()}
-        sampled = {change.lever for change in self._full.changes(self.scenario) if np.ndim(change.size)}
+        levers, iso3 = {lever.name for lever in self._system.levers}, problem.place.iso3
         shares = zip(self.scenario.effects, self.scenario.shares(len(excess), self._full.seed), strict=True)
         for number, (effect, share) in enumerate(shares, start=1):
-            if effect.lever in sampled:
+            changes = self.scenario.changes_of(effect, iso3, share)
+            if effect.lever in levers and any(np.ndim(change.size) for change in changes):
                 inputs[f"size of effect {number} ({effect.lever})"] = share
         found = variance_shares(inputs, excess, self._full.seed)
         ranked = sorted(found, key=lambda name: -found[name]["share"])
         return self._table([{"indicator": count, "parameter": name} | found[name] for name in ranked])
 
+    def draws_of(self, other: Scenario) -> Contrast:
+        """Another scenario on the draws that sweeps use, up to the end of this one's window."""
+        return self._light.contrast(other, max(self._window[1], 2020), since=self._window[0])
+
     def sweep_draws(self, holds: Any, restores: Any) -> dict[sweep.Months, Contrast]:
         """The scenario for each number of months of `hold` and of `restore`."""
         grid = sweep.variants(self.scenario, _listed(holds), _listed(restores))
         with self._progress.stage(f"Sweeping {self.scenario.name}"):
-            end, since = max(self._window[1], 2020), self._window[0]
-            return {months: self._light.contrast(variant, end, since=since) for months, variant in grid.items()}
+            return {months: self.draws_of(variant) for months, variant in grid.items()}
 
     def sweep(self, holds: Any = (2, 3, 4, 6), restores: Any = (2, 6, 10)) -> pd.DataFrame:
         """The excess in the scenario's window for each pair of durations, in months; then the excess a month."""

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,25 +56,35 @@ def target_chart(targets: pd.DataFrame, baseline: pd.DataFrame) -> str:
     return embed(figure)
 
 
+def _monthly_canvas(monthly: pd.DataFrame, styles: Mapping[str, tuple[str, str]]) -> tuple[Figure, Any]:
+    figure, axis = _canvas()
+    for name, style in reversed(list(styles.items())):
+        rows = monthly[monthly.scenario == name]
+        _band(axis, rows.year + (rows.month - 0.5) / 12, rows, style)
+    axis.margins(x=0)
+    return figure, axis
+
+
 def months_chart(reported: pd.DataFrame, monthly: pd.DataFrame) -> str:
     """The reports against the fit and the baseline. The fit is drawn as the first scenario, which `observed` is."""
-    figure, axis = _canvas()
-    for name, style in scenario_styles([OBSERVED]).items():
-        rows = monthly[(monthly.scenario == name) & monthly.year.between(reported.year.min() - 1, reported.year.max())]
-        _band(axis, rows.year + (rows.month - 0.5) / 12, rows, style)
+    shown = monthly[monthly.year.between(reported.year.min() - 1, reported.year.max())]
+    figure, axis = _monthly_canvas(shown, scenario_styles([OBSERVED]))
     axis.plot(reported.year + (reported.month - 1 + reported.months / 2) / 12, reported.value, "ko", markersize=3)
     axis.set_ylim(bottom=0)
-    axis.margins(x=0)
     return embed(figure)
 
 
 def scenario_chart(monthly: pd.DataFrame, styles: Mapping[str, tuple[str, str]], last_year: int) -> str:
-    figure, axis = _canvas()
-    for name, style in reversed(list(styles.items())):
-        rows = monthly[(monthly.scenario == name) & (monthly.year <= last_year)]
-        _band(axis, rows.year + (rows.month - 0.5) / 12, rows, style)
+    figure, axis = _monthly_canvas(monthly[monthly.year <= last_year], styles)
     axis.set_ylim(bottom=0)
-    axis.margins(x=0)
+    return embed(figure)
+
+
+def group_chart(labels: Sequence[str], rows: pd.DataFrame) -> str:
+    figure, axis = _canvas()
+    errors = [rows["median"] - rows["lower"], rows["upper"] - rows["median"]]
+    axis.bar(range(len(rows)), rows["median"], yerr=errors, color=BASELINE_COLOUR, alpha=0.6, capsize=2)
+    axis.set_xticks(range(len(rows)), labels, fontsize=8, parse_math=False)
     return embed(figure)
 
 

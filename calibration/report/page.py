@@ -7,6 +7,7 @@ import jinja2
 from tbcalib.inference import check, criticism, likelihood, verdict
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.models.latex import symbol_for
+from tbcalib.models.system import Output
 from tbcalib.report import charts
 from tbcalib.report.mathml import rendered_equations, to_mathml
 from tbcalib.report.parameters import sampled_rows, sampler_plots
@@ -18,6 +19,8 @@ from tbcalib.scenarios import outlook
 
 def _scenarios(record: Record) -> list[dict[str, Any]]:
     problem, impact, recovery = record.problem, record.tables["impact"], record.tables["recovery"]
+    whole = [output.count for output in problem.system.outputs if not output.group]
+    impact, recovery = (table[table.indicator.isin(whole)] for table in (impact, recovery))
     return [
         {
             "scenario": scenario,
@@ -57,6 +60,24 @@ def _burden(record: Record) -> tuple[int, list[Any]]:
     return year, [(output, rows.loc[output.name], output.count and rows.loc[output.count]) for output in shown]
 
 
+def _groups(record: Record, year: int) -> dict[str, Any] | None:
+    """The counts that are about a part of the population: their rates in `year`, and their excess."""
+    problem, estimates, impact = record.problem, record.tables["estimates"], record.tables["impact"]
+    rates = estimates[(estimates.scenario == problem.fitted_scenario) & (estimates.year == year)].set_index("indicator")
+    series: dict[str, list[Output]] = {}
+    for output in (output for output in problem.system.outputs if output.group and output.count):
+        series.setdefault(output.description.rpartition(",")[0] or output.description, []).append(output)
+    found = [
+        {
+            "title": title,
+            "outputs": outputs,
+            "chart": charts.group_chart([x.group for x in outputs], rates.loc[[x.name for x in outputs]]),
+        }
+        for title, outputs in series.items()
+    ]
+    return {"series": found, "excess": {(x.scenario, x.indicator): x for x in impact.itertuples()}} if found else None
+
+
 def _months(record: Record) -> str | None:
     if "fit_monthly" not in record.tables:
         return None
@@ -81,7 +102,7 @@ def render(record: Record) -> str:
     environment.filters["math"] = lambda name: to_mathml(symbol_for(system, name))
     styles = charts.scenario_styles([scenario.name for scenario in record.scenarios])
     last_shown = max((scenario.years[1] + 2 for scenario in record.scenarios), default=record.horizon)
-    parameters = sampled_rows(record)
+    parameters, burden = sampled_rows(record), _burden(record)
     return environment.get_template("report.html").render(
         record=record,
         problem=problem,
@@ -90,7 +111,8 @@ def render(record: Record) -> str:
         misses=describe_misfit(record.diagnostics.misfit),
         counts={output.count: output for output in system.outputs if output.count},
         scenarios=_scenarios(record),
-        burden=_burden(record),
+        burden=burden,
+        groups=_groups(record, burden[0]),
         fits=_fits(record),
         months=_months(record),
         milestones=record.tables["milestones"],
@@ -103,6 +125,7 @@ def render(record: Record) -> str:
         parameters=parameters,
         plots=sampler_plots(record, [row["name"] for row in parameters]),
         compartments=dict.fromkeys(state.compartment for state in system.states),
+        inputs={item.description or item.name: item for item in system.inputs}.values(),
         equations=rendered_equations(system),
         predictive=criticism.predictive_checks(problem, record.idata),
         left_out=criticism.leave_one_out(problem, record.idata),

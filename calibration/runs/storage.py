@@ -69,6 +69,8 @@ def to_files(record: Record) -> dict[str, Content]:
             "tables": {name: _hash(content) for name, content in tables.items()},
         },
         "disruption": problem.disruption,
+        "model_scenarios": problem.scenarios,
+        "standard_scenarios": problem.standard,
         "horizon": record.horizon,
         "scenarios": [scenario.to_dict() for scenario in record.scenarios],
         "targets": [{k: v for k, v in asdict(target).items() if k != "origin"} for target in problem.targets],
@@ -133,6 +135,8 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         notes=tuple(manifest["notes"]),
         inputs=hashes["inputs"],
         disruption=tuple(manifest.get("disruption", ())),
+        scenarios=tuple(dict(table) for table in manifest.get("model_scenarios", ())),
+        standard=tuple(manifest.get("standard_scenarios", ())),
     )
     return Record(
         problem=problem,

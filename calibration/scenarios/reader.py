@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from tbcalib.errors import InputError, as_input_error
-from tbcalib.models import System
 from tbcalib.models.errors import suggestion
 from tbcalib.priors.toml_file import read_toml
-from tbcalib.problem import OBSERVED
+from tbcalib.problem import OBSERVED, Problem
 from tbcalib.scenarios.scenario import AS_OBSERVED, Scenario
 
 STANDARD = ("moderate", "severe")
@@ -45,35 +44,40 @@ def _read(path: Path) -> Scenario:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_scenario(source: str | Path | Scenario) -> Scenario:
-    """A bundled scenario by its name, or one from a file. A file's name is the scenario's unless it gives one."""
+def read_scenario(source: str | Path | Scenario, problem: Problem | None = None) -> Scenario:
+    """A bundled scenario or one of the problem's own by its name, or one from a file. A file's name is the
+    scenario's unless it gives one."""
     if isinstance(source, Scenario):
         return source
     if source == OBSERVED:
         return AS_OBSERVED
-    names = bundled_names()
+    own, names = {table["name"]: table for table in (problem.scenarios if problem else ())}, bundled_names()
+    if isinstance(source, str) and source.lower() in own:
+        return Scenario(**own[source.lower()])
     if isinstance(source, str) and source.lower() in names:
         with as_file(files("tbcalib.scenarios").joinpath(f"bundled/{source.lower()}.toml")) as path:
             return _read(path)
     if not Path(source).suffix and not Path(source).exists():
+        names = list(own) or names
         raise InputError(
             f'No scenario "{source}".{suggestion(str(source), names)} Give one of {", ".join(names)}, or a TOML file.'
         )
     return _read(Path(source))
 
 
-def read_scenarios(sources: Iterable[Any]) -> list[Scenario]:
+def read_scenarios(sources: Iterable[Any], problem: Problem | None = None) -> list[Scenario]:
     """Each source is what `read_scenario` takes, or a list of such."""
     found: dict[str, Scenario] = {}
     for source in sources:
-        for scenario in read_scenarios(source) if isinstance(source, list | tuple) else [read_scenario(source)]:
+        several = isinstance(source, list | tuple)
+        for scenario in read_scenarios(source, problem) if several else [read_scenario(source, problem)]:
             if found.setdefault(scenario.name, scenario) != scenario:
                 raise InputError(f'Two different scenarios are called "{scenario.name}". Give each its own `name`.')
     return list(found.values())
 
 
-def standard_scenarios(system: System) -> list[Scenario]:
-    """The lockdowns, if the model has the levers that they need."""
-    levers = {lever.name for lever in system.levers}
-    scenarios = read_scenarios(STANDARD)
+def standard_scenarios(problem: Problem) -> list[Scenario]:
+    """The model's own; or else the lockdowns, if it has the levers that they need."""
+    levers = {lever.name for lever in problem.system.levers}
+    scenarios = read_scenarios(problem.standard or STANDARD, problem)
     return [s for s in scenarios if all(effect.optional or effect.lever in levers for effect in s.effects)]

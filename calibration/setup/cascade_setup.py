@@ -10,7 +10,10 @@ from tbcalib.data.targets import Target
 from tbcalib.models import Piecewise, System, cascade
 from tbcalib.models.cascade.options import START
 from tbcalib.priors import Prior, bundled_priors
+from tbcalib.setup import strata as stratification
+from tbcalib.setup.brief import Brief, Built, trend_knots
 from tbcalib.setup.evidence import Evidence
+from tbcalib.setup.request import DEFAULT_UNTIL
 from tbcalib.setup.who_programme import who_programme
 
 SERIES_LENGTH = 3
@@ -25,15 +28,6 @@ def _births(place: Place, death_rate: float) -> Piecewise:
     growth = np.log(place.people(middles) / place.people(middles - 4)) / 4
     rates = np.clip(death_rate + growth, *BIRTH_RATES).round(5).tolist()
     return Piecewise([START, START, *middles], [0, rates[0], *rates])
-
-
-def _knots(last_year: int) -> tuple[float, ...]:
-    """Close together over the years fitted, and ever wider apart after them.
-
-    An earlier first knot would let transmission before treatment sink to its threshold, where samplers stick.
-    """
-    fitted = [1990, *range(1996, last_year + 3, 2)]
-    return (*fitted, *(year for year in (2024, 2028, 2036, 2051, 2101) if year > fitted[-1] + 1))
 
 
 def build_cascade(
@@ -52,6 +46,30 @@ def build_cascade(
     if evidence.who:
         programme = who_programme(evidence.who, priors, strata, until)
         priors, curves, notes = programme.priors, curves | programme.curves, programme.notes
-    knots = _knots(max(2000, *(target.year for target in targets)))
+    # An earlier first knot would let transmission before treatment sink to its threshold, where samplers stick.
+    knots = trend_knots(1990, *range(1996, max(2000, *(target.year for target in targets)) + 3, 2))
     options = cascade.CascadeOptions(**flags, series=True, trend_knots=knots, curves=curves)
     return cascade.build(options), priors, notes
+
+
+def _choose_strata(brief: Brief) -> stratification.Choice:
+    evidence = brief.evidence
+    if brief.request.strata is not None:
+        return stratification.parse(brief.request.strata)
+    if evidence.who:
+        choice = stratification.from_who(evidence.who, min(brief.until, DEFAULT_UNTIL))
+    elif evidence.study:
+        choice = stratification.fixed(evidence.study.strata, "as in the study")
+    else:
+        choice = stratification.fixed((), "no target calls for it")
+    return stratification.with_those_needed(choice, {target.indicator for target in brief.own})
+
+
+def set_up_cascade(brief: Brief) -> Built:
+    choice = _choose_strata(brief)
+    used = {name for name, (chosen, _) in choice.items() if chosen}
+    brief.notes.extend(stratification.describe(choice))
+    targets = brief.with_own(brief.published(used))
+    system, priors, notes = build_cascade(brief.evidence, used, targets, brief.until)
+    brief.notes.extend(notes)
+    return Built(system, priors, targets)

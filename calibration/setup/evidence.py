@@ -1,29 +1,37 @@
 """What is known of a place before a model is chosen, and where it comes from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from tbcalib.data import countries
+from tbcalib.data.ages.tables import AgeTables, age_tables, tables_for
 from tbcalib.data.places import Place
 from tbcalib.data.population import checked_population, read_population
-from tbcalib.data.studies import Study, bundled_countries, bundled_study
+from tbcalib.data.studies import Study, bundled_countries, bundled_study, published_counts
+from tbcalib.data.tables import Table, files_in
 from tbcalib.data.who import download
 from tbcalib.data.who.country import USED, CountryData
-from tbcalib.data.who.files import KINDS, Collection, collect
+from tbcalib.data.who.files import KINDS, Collection, collect, open_who_file
 from tbcalib.errors import InputError
 from tbcalib.resources import who_folder
+from tbcalib.setup.ages.pyramids import people_of
+from tbcalib.setup.own_targets import names_place
 from tbcalib.setup.request import DEFAULT_UNTIL, Request
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A place has WHO's figures, or a bundled study's, or only the user's own."""
+    """A place has WHO's figures, or a bundled study's, or national counts (it is then `counted`), or only the
+    user's own. `by_age` has the user's tables by age."""
 
     place: Place
     source: str
     who: CountryData | None = None
     study: Study | None = None
+    counted: bool = False
+    by_age: AgeTables = field(default_factory=lambda: AgeTables(bool))
 
 
 def _from_who(collection: Collection, request: Request, how: str) -> Evidence:
@@ -36,8 +44,10 @@ def _from_who(collection: Collection, request: Request, how: str) -> Evidence:
     iso3 = next(filter(None, (countries.find_country(name, file.names) for file in collection.files["burden"])), None)
     if iso3 is None:
         raise countries.no_such_country(name, collection.names)
-    provisional = request.monthly is None and (request.last_year or DEFAULT_UNTIL) > DEFAULT_UNTIL
-    who = CountryData(collection, iso3, (*USED, "provisional") if provisional else USED)
+    pandemic = (request.last_year or DEFAULT_UNTIL) > DEFAULT_UNTIL or request.model_name == "tovar"
+    more = {"provisional": pandemic and request.monthly is None, "ages": request.by_age}
+    usual = ("burden", "notifications", "outcomes") if request.has_ages else USED
+    who = CountryData(collection, iso3, (*usual, *(kind for kind, wanted in more.items() if wanted)))
     title = countries.country_name(iso3, collection.names.get(iso3, ""))
     if "burden" not in who.files:
         raise InputError(
@@ -74,13 +84,13 @@ def _with_own_population(request: Request, place: Place) -> Place:
     return replace(place, population=people, population_source=source)
 
 
-def who_files(sources: Sequence[str | Path]) -> tuple[Collection | None, str]:
-    """The files named, else the fetched ones, else none; and where they came from."""
+def who_files(sources: Sequence[str | Path], others: Container[Path] = ()) -> tuple[Collection | None, str]:
+    """The files named, else the fetched ones, else none; and where they came from. `others` have another use."""
     if "bundled" in sources and len(sources) > 1:
         raise InputError("--data bundled cannot be combined with WHO's files: their editions differ. Choose one.")
     if sources and "bundled" not in sources:
         paths = [Path(source).expanduser() for source in sources]
-        return collect(paths), "read from " + ", ".join(f'"{path.name or path}"' for path in paths)
+        return collect(paths, others), "read from " + ", ".join(f'"{path.name or path}"' for path in paths)
     if sources or not (fetched := download.stored(who_folder())):
         return None, ""
     for kind in (kind for kind, record in fetched.items() if record is None):
@@ -89,15 +99,54 @@ def who_files(sources: Sequence[str | Path]) -> tuple[Collection | None, str]:
     return collect([who_folder()]), f"fetched {max(record.date for record in fetched.values() if record)}"
 
 
+def split_sources(request: Request) -> tuple[list[str | Path], list[Table]]:
+    """The sources that hold more than tables by age; and those tables, if the model has a use for them."""
+    paths = {source: Path(source).expanduser() for source in request.sources if source != "bundled"}
+    tables = age_tables(dict.fromkeys(paths.values())) if request.has_ages else []
+    taken = {table.path for table in tables}
+
+    def only_by_age(path: Path) -> bool:
+        inside = files_in(path)
+        return not taken.isdisjoint(inside) and not any(open_who_file(file) for file in inside if file not in taken)
+
+    return [source for source in request.sources if source not in paths or not only_by_age(paths[source])], tables
+
+
+def who_files_for(request: Request) -> tuple[Collection | None, str]:
+    sources, tables = split_sources(request)
+    return who_files(sources, {table.path for table in tables})
+
+
+def _from_counts(request: Request, tables: Sequence[Table], *, bundled: bool) -> Evidence | None:
+    """For a model that is fitted to national counts: the user's, or else the `bundled` ones."""
+    iso3 = countries.find_country(request.country) or ""
+    place = Place(countries.country_name(iso3) if iso3 else request.country, iso3, ())
+    found = tables_for(tables, partial(names_place, place))
+    if "counts" in found.tables:
+        source = f'counts by age, read from "{found.tables["counts"].path.name}"'
+    elif bundled and published_counts(request.model_name, iso3):
+        source = "bundled national counts"
+    else:
+        return None
+    people = people_of(place, found)
+    years = tuple((int(time), float(row.sum())) for time, row in zip(people.times, people.values, strict=True))
+    return Evidence(replace(place, population=years, population_source=people.source), source, counted=True)
+
+
+def _published(request: Request, tables: Sequence[Table]) -> Evidence:
+    collection, how = who_files_for(request)
+    counted = _from_counts(request, tables, bundled=not collection) if request.model_name == "kim" else None
+    return counted or (_from_who(collection, request, how) if collection else _from_study(request.country))
+
+
 def gather(request: Request) -> Evidence:
     """With a population and no data named, the place is the user's own, even if a country has its name."""
-    sources = request.sources
+    sources, tables = split_sources(request)
     if request.population is not None and not sources:
         if request.targets is None:
             raise InputError("--population needs --targets, or --data to say whose figures to fit.")
-        return Evidence(_with_own_population(request, Place(request.country, "", ())), "your own targets")
-    collection, how = who_files(sources)
-    evidence = _from_who(collection, request, how) if collection else _from_study(request.country)
-    if request.population is None:
-        return evidence
-    return replace(evidence, place=_with_own_population(request, evidence.place))
+        evidence = Evidence(Place(request.country, "", ()), "your own targets")
+    else:
+        evidence = _published(request, tables)
+    place = evidence.place if request.population is None else _with_own_population(request, evidence.place)
+    return replace(evidence, place=place, by_age=tables_for(tables, partial(names_place, place)))

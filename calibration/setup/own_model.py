@@ -9,8 +9,7 @@ from typing import Any
 from tbcalib.errors import InputError
 from tbcalib.models import Model, ModelError, System
 from tbcalib.priors import Prior, read_priors
-
-BUILT_IN = ("cascade",)
+from tbcalib.setup.request import MODELS
 
 
 def _built(model: Any, place: str) -> System:
@@ -45,7 +44,7 @@ def load_model(model: Any) -> tuple[System, dict[str, Prior], list[Path]]:
         return _built(model, "`model`"), {}, []
     path = Path(model)
     if path.suffix != ".py":
-        raise InputError(f'There is no model "{model}". Give {", ".join(BUILT_IN)}, or a Python file that ends in .py.')
+        raise InputError(f'There is no model "{model}". Give {", ".join(MODELS)}, or a Python file that ends in .py.')
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the path given to --model.")
     beside = path.with_suffix(".toml")

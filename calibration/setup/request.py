@@ -10,6 +10,8 @@ from tbcalib.problem import LAST_YEAR
 from tbcalib.settings import Settings
 
 DEFAULT_UNTIL = 2019
+AGE_MODELS = ("tovar", "kim")
+MODELS = ("cascade", *AGE_MODELS)
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,15 @@ class Request:
     population: Any = None
     until: int | str | None = None
     monthly: str | Path | None = None
+    contacts: str | Path | None = None
+    by_age: bool = False
+
+    def __post_init__(self) -> None:
+        if (self.contacts is not None or self.by_age) and not self.has_ages:
+            raise InputError(
+                "--contacts and --by-age need a model with ages. "
+                f"Add --model {' or '.join(AGE_MODELS)}, or leave them out."
+            )
 
     @classmethod
     def of(cls, country: str, options: dict[str, Any]) -> "Request":
@@ -36,6 +47,15 @@ class Request:
         if not str(country).strip():
             raise InputError("The country's name is empty. Give one, such as India.")
         return cls(str(country).strip(), **options)
+
+    @property
+    def model_name(self) -> str:
+        """Empty for the user's own model."""
+        return self.model.lower() if isinstance(self.model, str) and self.model.lower() in MODELS else ""
+
+    @property
+    def has_ages(self) -> bool:
+        return self.model_name in AGE_MODELS
 
     @property
     def sources(self) -> list[str | Path]:

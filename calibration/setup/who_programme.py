@@ -41,7 +41,7 @@ class Programme:
         return lines
 
 
-def _pooled(counts: Mapping[int, Sequence[float]], until: int, years: int) -> tuple[np.ndarray, str] | None:
+def pooled_counts(counts: Mapping[int, Sequence[float]], until: int, years: int) -> tuple[np.ndarray, str] | None:
     recent = [year for year in sorted(counts) if year <= until and sum(counts[year]) > 0][-years:]
     total = np.sum([counts[year] for year in recent], axis=0)
     return (total, f"{recent[0]}-{recent[-1]}") if total.sum() >= SMALLEST_COHORT else None
@@ -60,12 +60,15 @@ def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Co
         positive = cohorts("tbhiv")
         negative = {y: list(np.subtract(everyone[y], c)) for y, c in positive.items() if y in everyone}
         negative = {year: counts for year, counts in negative.items() if min(counts) >= 0}
-        groups["first_line_{}"] = "first-line outcomes", negative if _pooled(negative, until, COHORTS) else everyone
+        groups["first_line_{}"] = (
+            "first-line outcomes",
+            negative if pooled_counts(negative, until, COHORTS) else everyone,
+        )
         groups["first_line_{}_hiv"] = "outcomes with HIV", positive
     if "resistance" in strata:
         groups["second_line_{}"] = "second-line outcomes", cohorts("mdr")
     for pattern, (what, counts) in groups.items():
-        pooled = _pooled(counts, until, COHORTS)
+        pooled = pooled_counts(counts, until, COHORTS)
         programme.record(what, pooled is not None)
         if pooled is not None:
             # Half a patient in each outcome keeps every hazard above zero.
@@ -73,18 +76,13 @@ def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Co
                 programme.fix(pattern.format(outcome), share, f"{who.source('outcomes')}, cohorts of {pooled[1]}")
 
 
-def _notified(who: CountryData) -> dict[int, float]:
-    rates = who.together("burden", ["c_newinc_100k", "e_pop_num"])
-    return {year: rate * people / 1e5 for year, (rate, people) in rates.items()} | who.values(
-        "notifications", "c_newinc"
-    )
-
-
 def _add_resistance_testing(programme: Programme, who: CountryData, until: int, strata: Collection[str]) -> None:
     """Only confirmed pulmonary cases are tested, so their coverage is scaled by their share of all cases."""
-    notified = _notified(who)
+    notified = who.notified()
     tests = who.together("surveillance", ["r_rlt_new", "pulm_labconf_new", "r_rlt_ret", "pulm_labconf_ret"])
-    pooled = _pooled({year: [*counts, notified[year]] for year, counts in tests.items() if year in notified}, until, 2)
+    pooled = pooled_counts(
+        {year: [*counts, notified[year]] for year, counts in tests.items() if year in notified}, until, 2
+    )
     found = pooled is not None and pooled[0][1] > 0 and pooled[0][4] > 0
     programme.record("resistance testing", found)
     if pooled is not None and found:
@@ -110,7 +108,7 @@ def _coverage(counts: Mapping[int, Sequence[float]], until: int) -> Piecewise | 
 
 
 def _add_hiv_care(programme: Programme, who: CountryData, until: int) -> None:
-    notified = _notified(who)
+    notified = who.notified()
     tested = who.values("notifications", "hivtest") | who.values("notifications", "newrel_hivtest")
     on_art = who.together("notifications", ["hiv_art", "hivtest_pos"])
     on_art |= who.together("notifications", ["newrel_art", "newrel_hivpos"])

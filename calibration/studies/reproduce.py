@@ -7,10 +7,12 @@ from tbcalib.models.errors import suggestion
 from tbcalib.report.page import templates
 from tbcalib.runs import folder
 from tbcalib.runs.csv_files import to_csv
-from tbcalib.studies.cilloni.study import Study
+from tbcalib.studies import kim, tovar
+from tbcalib.studies.cilloni import study as cilloni
 from tbcalib.studies.comparison import Reproduction, inside
 
-STUDIES = {"cilloni": Study}
+Study = cilloni.Study | tovar.Study | kim.Study
+STUDIES: dict[str, type[Study]] = {"cilloni": cilloni.Study, "tovar": tovar.Study, "kim": kim.Study}
 FILES = ("comparison.csv", "sweep.csv", "world.csv", "report.html")
 
 

@@ -18,7 +18,7 @@ from tbcalib.progress import Progress, as_progress
 from tbcalib.scenarios.projection import HORIZON, check_scenarios
 from tbcalib.scenarios.reader import read_scenario, standard_scenarios
 from tbcalib.settings import Settings
-from tbcalib.setup.evidence import who_files
+from tbcalib.setup.evidence import who_files_for
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import DEFAULT_UNTIL, Request
 from tbcalib.validation import coverage
@@ -70,7 +70,7 @@ def check_calibration(
     with as_input_error():
         problem = prepare(Request.of(country, ({} if "population" in options else {"data": "bundled"}) | options))
     problem = replace(problem, targets=tuple(target for target in problem.targets if not target.is_limit))
-    chosen = standard_scenarios(problem.system)[-1:] if scenario is None else [read_scenario(scenario)]
+    chosen = standard_scenarios(problem)[-1:] if scenario is None else [read_scenario(scenario, problem)]
     check_scenarios(problem, chosen, HORIZON)
     reporter.say(f"{problem.place.name}: simulations in the shape of {problem.source}.")
     mark = fingerprint(problem, settings, noise=float(noise), scenario=[s.to_dict() for s in chosen])
@@ -133,7 +133,7 @@ def hindcast(
         raise InputError(f"--until is {until}, which leaves nothing to predict. Give a year before {DEFAULT_UNTIL}.")
     names = [countries] if isinstance(countries, str) else countries
     with as_input_error():
-        who, how = who_files(request.sources)
+        who, how = who_files_for(request)
         members = choose_members(names, group or (None if names else "high-burden"), who)
     reporter.say(f"Countries: {len(members)}, from " + (f"WHO's files, {how}." if who else "bundled targets."))
     parts, refused = {}, {}

@@ -1,23 +1,24 @@
 """The whole comparison, section by section."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
 
 from tbcalib.data.dates import describe
 from tbcalib.data.studies import Published, published_results
-from tbcalib.data.who.files import Collection
 from tbcalib.fitted import LIGHT_DRAWS, Fit
-from tbcalib.problem import BASELINE, Problem
+from tbcalib.problem import Problem
 from tbcalib.questions.sweep import per_month, sweep_rows
-from tbcalib.report.charts import scenario_styles
 from tbcalib.scenarios.dates import to_time, to_years
 from tbcalib.settings import Settings
+from tbcalib.setup.evidence import who_files
 from tbcalib.solvers.task import Array
 from tbcalib.studies.cilloni import countries, explain, figures
 from tbcalib.studies.cilloni.countries import COUNTRIES, COUNTS, LOCKDOWNS, WINDOW, Sweep
 from tbcalib.studies.cilloni.world import World, read_world
 from tbcalib.studies.comparison import Reproduction, Section, compared, fitted_rows, inside, interval_of, row
+from tbcalib.studies.figures import excess_charts, legend
 
 TITLE = "Cilloni et al. (2020): lockdowns and TB"
 SENSITIVITY = ("moderate", "severe", "moderate_25", "severe_25", "moderate_25_slow", "severe_25_slow")
@@ -26,11 +27,12 @@ CATCH_UP_TARGET = 17
 
 
 class Study:
-    """`who` may be None: the world is then left out. Bad files are refused here, before anything is fitted."""
+    """Without WHO's files the world is left out. Bad files are refused here, before anything is fitted."""
 
     scenarios = LOCKDOWNS
 
-    def __init__(self, who: Collection | None, settings: Settings) -> None:
+    def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
+        who, _ = who_files(sources)
         self.problems: dict[str, Problem] = {iso3: countries.problem_of(iso3) for iso3 in COUNTRIES}
         self._world = read_world(who, min(LIGHT_DRAWS, settings.projection_draws), settings.seed) if who else None
         self._published = published_results("cilloni")
@@ -110,8 +112,7 @@ class Study:
         at_two = {months: draws for months, draws in sweeps["IND"].excess["cases"].items() if months[1] == 2}
         slopes["IND hold at 2 cases"] = per_month(at_two)["hold"]
         rows = [compared(x, slopes[x.key]) for x in (*self._figures("Figure S6"), *self._figures("Stop TB"))]
-        styles = scenario_styles([f"{months} months of restoration" for months in countries.RESTORES])
-        del styles[BASELINE]
+        styles = legend(f"{months} months of restoration" for months in countries.RESTORES)
         charts = [
             (f"India: thousands of excess {count}, by months of lockdown", figures.sweep_chart(excess, styles))
             for count, excess in sweeps["IND"].excess.items()
@@ -131,11 +132,11 @@ class Study:
             rows.append(
                 row(label, [], peak[["people_median", "people_lower", "people_upper"]], f"In {peak.month_median}.")
             )
-        charts = figures.excess_charts([questions.contrast for questions in asked], 2035, bands=True)
+        charts = excess_charts([questions.contrast for questions in asked], 2035, bands=True)
         text = (
             "India, with 10% less transmission. Deaths peak early; the undetected pool then feeds incidence for years."
         )
-        return Section("How long the harm lasts (Figure S5)", text, rows, charts, _legend(LOCKDOWNS[:2]))
+        return Section("How long the harm lasts (Figure S5)", text, rows, charts, legend(LOCKDOWNS[:2]))
 
     def _medians(self, fits: Mapping[str, Fit]) -> Section:
         rows, suffix = [], ", at the paper's parameter medians"
@@ -155,10 +156,6 @@ class Study:
             "targets, its excess describes another epidemic."
         )
         return Section("At the paper's parameter medians", text, rows)
-
-
-def _legend(names: tuple[str, ...]) -> dict[str, tuple[str, str]]:
-    return {name: style for name, style in scenario_styles(list(names)).items() if name != BASELINE}
 
 
 def _world_draws(world: World, sweeps: Mapping[str, Sweep]) -> dict[str, Array]:
@@ -191,8 +188,8 @@ def _transmission(india: Fit) -> Section:
     text = (
         "India's medians with 10% and 25% less transmission, and with contacts that take four months to return (slow)."
     )
-    charts = figures.excess_charts(contrasts, 2023, bands=False)
-    return Section("Less transmission (Figure S7)", text, rows, charts, _legend(SENSITIVITY))
+    charts = excess_charts(contrasts, 2023, bands=False)
+    return Section("Less transmission (Figure S7)", text, rows, charts, legend(SENSITIVITY))
 
 
 def _catch_up(india: Fit) -> Section:

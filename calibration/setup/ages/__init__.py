@@ -1,0 +1,1 @@
+"""Setting up the age-structured models."""

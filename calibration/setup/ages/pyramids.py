@@ -1,0 +1,104 @@
+"""A place's pyramid and contacts, as the numbers and priors of an age-structured model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+import numpy as np
+
+from tbcalib.data.ages import packaged
+from tbcalib.data.ages.by_age import ByAge
+from tbcalib.data.ages.contacts import Contacts, read_contacts
+from tbcalib.data.ages.tables import AgeTables
+from tbcalib.data.countries import find_country
+from tbcalib.data.places import Place
+from tbcalib.errors import InputError
+from tbcalib.models.ages import Pyramid, activity_name, band_label, contact_name
+from tbcalib.priors import Prior, bundled_priors
+from tbcalib.problem import LAST_YEAR
+
+BORN, HALF_WIDTHS = (2020, 2035), (0.05, 0.25)
+"""Assumed: the 95% range of a cohort's size, for those born by the first year and from the second."""
+
+
+def _code(place: Place) -> str:
+    return place.iso3 or find_country(place.name) or ""
+
+
+def _lacking(place: Place, what: str, remedy: str) -> InputError:
+    if _code(place) and not packaged.installed():
+        return InputError(f"This model needs {what} for {place.name}. Either {packaged.INSTALL}, or {remedy}.")
+    return InputError(f"The `age` extra has no {what.removeprefix('a ')} for {place.name}. Please {remedy}.")
+
+
+def people_of(place: Place, tables: AgeTables) -> ByAge:
+    people = tables.population() or packaged.population(_code(place))
+    if people is None:
+        raise _lacking(place, "a population by age", "give --data a table with the columns year, age and population")
+    return people
+
+
+def _errors(people: ByAge, tables: AgeTables) -> np.ndarray:
+    if given := tables.population_errors():
+        return given.summed(people.ages).at(people.times).values
+    born = people.times[:, None] - np.array(people.ages) - 2.5
+    return np.asarray(people.values * np.interp(born, BORN, HALF_WIDTHS) / 1.96)
+
+
+def pyramid_for(
+    place: Place, tables: AgeTables, ages: Sequence[int], start: float, *, vital: bool
+) -> tuple[Pyramid, list[str]]:
+    """From `start` on, with notes on where it is from. With `vital`, it has births and deaths where they are known."""
+    fine = people_of(place, tables)
+    later = fine.times[(fine.times > start + 0.75) & (fine.times < LAST_YEAR + 1)]
+    times = np.array([start, *(later if len(later) else [start + 1])])
+    people, notes = fine.summed(ages).at(times), [f"Population by age: {fine.source}."]
+    if not (people.values > 0).all():
+        raise InputError(f"{fine.source} has an age group with nobody in it. The model needs some people in each.")
+    if fine.times[0] > start + 1 or fine.times[-1] < 2035:
+        span = f"{int(fine.times[0])}-{int(fine.times[-1])}"
+        notes.append(f"Caution: that table covers {span}. Outside those years the pyramid is taken as unchanging.")
+    pyramid = Pyramid(times, ages, people.values, _errors(people, tables))
+    if vital and (births := tables.birth_rate() or packaged.birth_rate(_code(place))):
+        pyramid = replace(pyramid, birth_rate=births.at(times).values[:, 0])
+        notes.append(f"Births: {births.source}.")
+    if vital and (deaths := tables.death_rates() or packaged.death_rates(_code(place))):
+        dying = replace(fine.at(times), values=fine.at(times).values * deaths.at(times).averaged(fine.ages).values)
+        pyramid = replace(pyramid, death_rates=dying.summed(ages).values / people.values)
+        notes.append(f"Deaths by age: {deaths.source}.")
+    return pyramid, notes
+
+
+def _contacts(place: Place, path: str | Path | None) -> Contacts:
+    if path is not None:
+        return read_contacts(path)
+    if found := packaged.contacts(_code(place)):
+        return Contacts(*found)
+    raise _lacking(
+        place,
+        "a contact matrix",
+        "give one with --contacts FILE: a square table by five-year age group, such as a neighbouring country's",
+    )
+
+
+def mixing_priors(
+    place: Place, tables: AgeTables, ages: Sequence[int], path: str | Path | None
+) -> tuple[dict[str, Prior], str]:
+    """The priors of all that `Ages` declares, and a note."""
+    contacts, priors, fine = _contacts(place, path), bundled_priors("ages"), people_of(place, tables)
+    own = [age for age in contacts.ages if age <= fine.ages[-1]]
+    people = fine.at(np.array([packaged.MATRIX_YEAR + 0.5])).summed(own).values[0]
+    # Where the matrix's groups go on beyond the population's, its open group is shared out among them.
+    parts = len(contacts.ages) - len(own) + 1
+    rates = contacts.pair_rates(np.append(people[:-1], np.full(parts, people[-1] / parts)), len(ages))
+    labels = [band_label((age, end)) for age, end in zip(ages, [*ages[1:], None], strict=True)]
+    activity = priors.pop("activity")
+    for age, label in zip(ages, labels, strict=True):
+        priors[activity_name(age)] = replace(activity, description=f"{activity.description}, at ages {label}")
+    for a, b in combinations_with_replacement(range(len(ages)), 2):
+        description = f"Meetings of a pair aged {labels[a]} and {labels[b]}, relative to the average pair"
+        value = {"value": float(f"{rates[a, b]:.6g}")}
+        priors[contact_name(ages[a], ages[b])] = Prior("fixed", value, description, "ratio", contacts.source)
+    how = "is symmetric, so it is read as meetings of one pair of people" if contacts.per_pair else "is made reciprocal"
+    return priors, f"Contacts: {contacts.source}. The matrix {how}."

@@ -1,0 +1,146 @@
+"""Kim et al. (2022): the baseline, Tables 3 and 4, and the three findings."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tbcalib.data.studies import published_facts
+from tbcalib.errors import InputError
+from tbcalib.fitted import Fit
+from tbcalib.scenarios.outcome import Contrast
+from tbcalib.settings import Settings
+from tbcalib.setup.ages.kim_setup import DISRUPTION, DISTANCING, WINDOW
+from tbcalib.setup.evidence import split_sources
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+from tbcalib.solvers.task import Array
+from tbcalib.studies.comparison import Reproduction, Section, fitted_rows, interval_of, row
+from tbcalib.studies.figures import excess_charts, legend
+
+TITLE, COUNTRY = "Kim et al. (2022): distancing, services and TB by age in South Korea", "KOR"
+TABLES = {
+    "cases": ("3A", "new cases"),
+    "cases_65_plus": ("3B", "new cases at 65+"),
+    "deaths": ("4A", "deaths"),
+    "deaths_65_plus": ("4B", "deaths at 65+"),
+}
+YEARS = range(WINDOW[0], WINDOW[1] + 1)
+ELDERLY_PERCENT = 80
+
+Changes = Mapping[str, Mapping[str, Array]]
+"""By count and scenario: a row for each draw, with the change in each year and then their total."""
+
+
+def _changes(contrast: Contrast, count: str) -> Array:
+    yearly = (contrast.changed.yearly[count] - contrast.usual.yearly[count]).sel(year=YEARS).values
+    return np.column_stack([yearly, yearly.sum(axis=1)])
+
+
+def _spreads(changes: Mapping[str, Array]) -> dict[str, Array]:
+    """How much the total rises from the best level of each of the two causes to the worst, on average."""
+    grid = np.array([[changes[f"{a}_{b}"][..., -1] for b in DISRUPTION] for a in DISTANCING])
+    return {"distancing": (grid[-1] - grid[0]).mean(axis=0), "disruption": (grid[:, -1] - grid[:, 0]).mean(axis=0)}
+
+
+def within_two(entry: Mapping[str, Any]) -> bool:
+    return bool(entry["published"] != 0 and 0.5 <= entry["ours"] / entry["published"] <= 2)
+
+
+class _Levers:
+    """What makes up a total that is far from the paper's. The scenarios share their effects, so each is solved once."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._alone: dict[str, Contrast] = {}
+
+    def note(self, name: str, count: str) -> str:
+        questions, parts = self._fit.ask(name), []
+        for effect in questions.scenario.effects:
+            if (key := effect.model_dump_json()) not in self._alone:
+                self._alone[key] = questions.draws_of(questions.scenario.but(effects=[effect]))
+            excess = self._alone[key].excess(count, WINDOW[0], WINDOW[1] + 1)
+            parts.append(f"{effect.lever.replace('_', ' ')} {np.median(excess):+,.0f}")
+        return f"Each lever alone gives: {', '.join(parts)}."
+
+
+class Study:
+    """It is fitted by age if the sources have the national table, and else to the bundled totals."""
+
+    def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
+        _, tables = split_sources(Request(COUNTRY, sources, model="kim"))
+        problem = prepare(Request(COUNTRY, ["bundled", *dict.fromkeys(table.path for table in tables)], model="kim"))
+        if sources and not tables and list(sources) != ["bundled"]:
+            raise InputError(
+                "This study is fitted to national counts, and --data has no table by age. Give one with the columns "
+                "measure, year, age_group and count, or leave out --data to fit the bundled totals."
+            )
+        self.problems, self.scenarios = {COUNTRY: problem}, problem.standard
+        self._published = published_facts("kim_tables")
+
+    def compare(self, fits: Mapping[str, Fit]) -> Reproduction:
+        fit, contrasts = fits[COUNTRY], [fits[COUNTRY].ask(name, horizon=WINDOW[1]).contrast for name in self.scenarios]
+        ours = {count: {contrast.name: _changes(contrast, count) for contrast in contrasts} for count in TABLES}
+        levers = _Levers(fit)
+        tables = [self._table(count, ours, levers) for count in TABLES]
+        totals = [entry for table in tables for entry in table.rows if entry["quantity"].endswith("total")]
+        findings, held = self._findings(ours, contrasts)
+        calibration = Section("The calibration", f"Fitted to {fit.problem.source}.", fitted_rows(fit))
+        headline = (
+            f"{held} of the paper's 3 findings hold, and {sum(map(within_two, totals))} of the {len(totals)} totals in "
+            "Tables 3 and 4 are within a factor of two."
+        )
+        return Reproduction(TITLE, headline, [findings, self._baseline(contrasts[0]), *tables, calibration], fits, {})
+
+    def _findings(self, ours: Changes, contrasts: Sequence[Contrast]) -> tuple[Section, int]:
+        rows, held = [], 0
+        for count, driver in (("cases", "distancing"), ("deaths", "disruption")):
+            published = _spreads({name: np.array(own) for name, own in self._published[count].items()})
+            spreads = _spreads(ours[count])
+            chance = float(np.mean(spreads[driver] >= np.max(list(spreads.values()), axis=0)))
+            held += chance > 0.5
+            for cause, draws in spreads.items():
+                note = f"This is the larger of the two in {chance:.0%} of draws." if cause == driver else ""
+                label = f"Added {count} in 2020-2025, from the best level of {cause} to the worst"
+                rows.append(row(label, [float(published[cause])], interval_of(draws), note))
+        elderly, everyone = (sum(x[:, -1] for x in ours[count].values()) for count in ("deaths_65_plus", "deaths"))
+        share = interval_of(np.asarray(100 * elderly / everyone))
+        note = "Over the nine scenarios. It largely follows from the share of all TB deaths at 65+, which is fitted."
+        rows.append(row("Extra deaths that are at 65+ (%)", [ELDERLY_PERCENT], share, note))
+        recent = 100 * contrasts[0].usual.yearly["recent_share"].sel(year=WINDOW[0]).values
+        larger = rows[0]["published"] / rows[0]["ours"]
+        note = (
+            f"Distancing acts on these alone, so they set the size of Table 3. The paper's effect is {larger:.1f} "
+            "times ours. Totals say little of this share, and by age the few cases in children hold it down."
+        )
+        rows.append(row("Cases of 2020 that come from a recent first infection (%)", [], interval_of(recent), note))
+        text = (
+            "The paper finds that distancing drives the change in cases, that disruption of services drives the change "
+            "in deaths, and that about 80% of the extra deaths are at 65+. We count 70% to 90% as agreeing."
+        )
+        charts = excess_charts(contrasts, WINDOW[1], bands=False, indicators=("incidence", "mortality"))
+        section = Section("The findings", text, rows, charts, legend(self.scenarios))
+        return section, held + (abs(share[0] - ELDERLY_PERCENT) <= 10)
+
+    def _baseline(self, contrast: Contrast) -> Section:
+        rows = [
+            row(
+                f"Baseline: {count} in {year}", [value], interval_of(contrast.usual.yearly[count].sel(year=year).values)
+            )
+            for count, values in self._published["baseline"].items()
+            for year, value in zip(WINDOW, values, strict=True)
+        ]
+        return Section("The baseline", "The paper's first and last of six years are taken to be 2020 and 2025.", rows)
+
+    def _table(self, count: str, ours: Changes, levers: _Levers) -> Section:
+        (number, what), rows = TABLES[count], []
+        for name, draws in ours[count].items():
+            published = [None] * len(YEARS) + self._published[count][name]
+            for when, value, column in zip((*YEARS, "total"), published[-len(YEARS) - 1 :], draws.T, strict=True):
+                label = "Change in {}, {} distancing and {} disruption: {}".format(what, *name.split("_"), when)
+                rows.append(row(label, [value], interval_of(column), f"Kim et al. 2022, Table {number}."))
+            if not within_two(rows[-1]):
+                rows[-1]["note"] += f" {levers.note(name, count)}"
+        text = "The paper's two headings are read as exchanged: as printed, its deaths would follow distancing."
+        return Section(f"Table {number}: {what}", text if number[0] == "4" else "Against the baseline.", rows)

@@ -1,0 +1,147 @@
+"""Tovar et al. (2022): excess deaths in four countries, their sensitivity, and what a catch-up averts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbcalib.data.studies import published_facts, published_results
+from tbcalib.data.who.country import CountryData
+from tbcalib.errors import InputError
+from tbcalib.fitted import Fit
+from tbcalib.problem import Problem
+from tbcalib.scenarios.reader import read_scenario
+from tbcalib.scenarios.tables import summary
+from tbcalib.settings import Settings
+from tbcalib.setup.ages import tovar_scenarios as own
+from tbcalib.setup.ages.dips import FIRST
+from tbcalib.setup.ages.tovar_setup import dip_scenarios
+from tbcalib.setup.evidence import who_files_for
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+from tbcalib.solvers.task import Array
+from tbcalib.studies.comparison import Reproduction, Section, compared, fitted_rows, interval_of, row
+from tbcalib.studies.figures import excess_charts, legend
+
+TITLE = "Tovar et al. (2022): the pandemic and future TB"
+LAST_FITTED = 2018
+SPAN = (own.WINDOW[0], own.WINDOW[1] + 1)
+COUNTS = ("cases", "deaths")
+
+Sweep = dict[str, dict[str, Array]]
+"""The excess by scenario and count."""
+
+
+def overlaps(entry: Mapping[str, Any]) -> bool:
+    return bool(entry["ours_lower"] <= entry["published_upper"] and entry["published_lower"] <= entry["ours_upper"])
+
+
+def _problems(sources: Sequence[str | Path]) -> tuple[dict[str, Problem], str]:
+    """The problems, and a caution if the paper's edition of WHO's estimates is not among the files."""
+    who, _ = who_files_for(Request("tovar", sources, model="tovar"))
+    if who is None or not who.files["burden"]:
+        raise InputError(
+            "This study needs WHO's burden estimates, best those of the 2019 report, and its provisional "
+            "notifications. Give both with --data, or get today's with `tbcalib data fetch`."
+        )
+    edition = [file.path for file in who.files["burden"] if file.last_year == LAST_FITTED][:1]
+    others = [source for source in sources if Path(source) not in [file.path for file in who.files["burden"]]]
+    problems = {}
+    for iso3, facts in published_facts("tovar_dips").items():
+        problem = prepare(Request(iso3, [*edition, *others] if edition else sources, model="tovar", until=LAST_FITTED))
+        found = CountryData(who, iso3, ("burden", "notifications", "provisional"))
+        # As the paper had them: the reports are not scaled to final totals, which serve only in their absence.
+        totals = ({} if found.provisional() else found.notified()) | {FIRST - 1: facts["notified"]}
+        scenarios, note = dip_scenarios(found.provisional(), totals, "WHO's provisional notifications", facts["dips"])
+        if not scenarios:
+            raise InputError(f"{problem.place.name}: {note}")
+        notes = (*(line for line in problem.notes if f"`{own.MAIN}`" not in line), note)
+        problems[iso3] = replace(problem, scenarios=scenarios, standard=(own.MAIN,), notes=notes)
+    return problems, "" if edition else " The paper's edition of WHO's estimates, that of 2019, was not given."
+
+
+def _swept(fit: Fit) -> Sweep:
+    """Every scenario of the paper's, and the dip without its fall in completion."""
+    questions = fit.ask(own.MAIN)
+    scenarios = [read_scenario(table["name"], fit.problem) for table in fit.problem.scenarios]
+    dips = [effect for effect in questions.scenario.effects if effect.shape == "dip"]
+    contrasts = map(questions.draws_of, [*scenarios, questions.scenario.but(name="diagnosis_alone", effects=dips)])
+    return {contrast.name: {count: contrast.excess(count, *SPAN) for count in COUNTS} for contrast in contrasts}
+
+
+class Study:
+    """Bad files are refused here, before anything is fitted."""
+
+    scenarios = (own.MAIN,)
+
+    def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
+        self.problems, self._caution = _problems(sources)
+
+    def compare(self, fits: Mapping[str, Fit]) -> Reproduction:
+        sweeps = {fit.problem.place.name: _swept(fit) for fit in fits.values()}
+        deaths = _deaths(fits, sweeps)
+        targets = [entry for fit in fits.values() for entry in fitted_rows(fit)]
+        calibration = Section("The calibration", "WHO's incidence and mortality of 2000-2018.", targets)
+        table = pd.DataFrame(
+            {"iso3": iso3, "scenario": name, "indicator": count} | summary(draws)
+            for iso3, sweep in zip(fits, sweeps.values(), strict=True)
+            for name, counts in sweep.items()
+            for count, draws in counts.items()
+        )
+        headline = (
+            f"Our intervals overlap the published excess deaths in {sum(map(overlaps, deaths.rows))} of "
+            f"{len(deaths.rows)} countries.{self._caution}"
+        )
+        sections = [deaths, _sensitivity(sweeps), _catch_up(sweeps), calibration]
+        return Reproduction(TITLE, headline, sections, fits, {"sweep": table})
+
+
+def _deaths(fits: Mapping[str, Fit], sweeps: Mapping[str, Sweep]) -> Section:
+    rows, charts = [], []
+    for figure in published_results("tovar"):
+        fit = fits[figure.key]
+        contrast, name = fit.ask(own.MAIN).contrast, fit.problem.place.name
+        alone = interval_of(sweeps[name]["diagnosis_alone"]["deaths"])[0]
+        note = f"{fit.problem.notes[-1].replace('`', '')} The dip alone, with the usual completion, gives {alone:,.0f}."
+        rows.append(compared(figure, contrast.excess("deaths", *SPAN), note))
+        charts += excess_charts([contrast], own.WINDOW[1], bands=True, indicators=("mortality",), place=name)
+    text = (
+        "The excess in 2020-2035. The paper's dips are not public, so ours are fitted afresh to the same kind of "
+        "notifications. Its contact matrices and pyramids differ from ours too."
+    )
+    return Section("Excess deaths", text, rows, charts, legend([own.MAIN]))
+
+
+def _sensitivity(sweeps: Mapping[str, Sweep]) -> Section:
+    labels = {
+        own.variant_name(completion, percent): f"completion at {completion:g} and force of infection at {percent}%"
+        for completion, percent in product(own.COMPLETIONS, own.TRANSMISSIONS[::3])
+    } | {own.repeated_name(1): "the first dip repeated", own.repeated_name(2): "the second dip repeated"}
+    rows = [
+        row(f"{country}, {label}: excess deaths", [], interval_of(sweep[name]["deaths"]))
+        for country, sweep in sweeps.items()
+        for name, label in labels.items()
+        if name in sweep
+    ]
+    text = "The paper has these only as figures, which we lack. sweep.csv has every step, and the excess cases."
+    return Section("Completion, transmission and a repeated dip", text, rows)
+
+
+def _catch_up(sweeps: Mapping[str, Sweep]) -> Section:
+    rows = [
+        row(
+            f"{country}, {percent}% more diagnosis for {years} year{'s' * (years > 1)}: excess deaths averted (%)",
+            [],
+            interval_of(100 * (1 - sweep[own.catch_up_name(percent, years)]["deaths"] / sweep[own.MAIN]["deaths"])),
+        )
+        for country, sweep in sweeps.items()
+        for percent, years in product(own.CATCH_UP_SIZES, own.CATCH_UP_YEARS)
+    ]
+    text = (
+        f"From {own.CATCH_UP_FROM}, which is assumed. The paper finds that 15% to 50% more diagnosis for two to four "
+        "years removes nearly all the excess. Above 100%, fewer people die than with no pandemic."
+    )
+    return Section("Catching up", text, rows)
