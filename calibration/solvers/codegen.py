@@ -1,5 +1,6 @@
 """C source for one model: its kernels, and the constants that the driver needs."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +9,10 @@ import casadi as ca
 from tbcalib.solvers.kernels import build_kernels
 from tbcalib.solvers.lowering import Lowered
 from tbcalib.solvers.scheme import RK4, ROS34PW2
+
+LONGEST, PART = 6000, 500
+"""The compiler's time grows faster than a function's length, so one with more instructions is cut into parts.
+That slows the right-hand side, which may therefore be four times as long."""
 
 _ARITHMETIC = {
     ca.OP_ASSIGN: "{0}",
@@ -41,10 +46,32 @@ _LANE_BY_LANE = {
 }
 
 
-def _signature(function: Any) -> str:
+def _arguments(function: Any) -> list[str]:
     arguments = [f"const real *restrict in{k}" for k in range(function.n_in())]
-    arguments += [f"real *restrict out{k}" for k in range(function.n_out())]
-    return f"void tb_{function.name()}({', '.join(arguments)})"
+    return arguments + [f"real *restrict out{k}" for k in range(function.n_out())]
+
+
+def _signature(function: Any) -> str:
+    return f"void tb_{function.name()}({', '.join(_arguments(function))})"
+
+
+def _in_parts(function: Any, lines: list[str]) -> str:
+    """A value that a later part needs is passed on in the array `kept`."""
+    home = {match[1]: k // PART for k, line in enumerate(lines) if (match := re.match(r"real (a\d+)", line))}
+    used = (name for k, line in enumerate(lines) for name in re.findall(r"\ba\d+", line) if home[name] != k // PART)
+    kept = {name: f"kept[{place}]" for place, name in enumerate(dict.fromkeys(used))}
+
+    def rewritten(k: int) -> str:
+        line = re.sub(r"\ba\d+", lambda match: match[0] if home[match[0]] == k // PART else kept[match[0]], lines[k])
+        name = line.split()[1].rstrip(";")
+        return f"{line} {kept[name]} = {name};" if name in kept else line
+
+    parts = ["\n".join(map(rewritten, range(len(lines))[first : first + PART])) for first in range(0, len(lines), PART)]
+    arguments = [*_arguments(function), "real *restrict kept"]
+    head, given = "static __attribute__((noinline)) void", ", ".join(text.split()[-1] for text in arguments)
+    bodies = [f"{head} part{k}({', '.join(arguments)}) {{\n{part}\n}}" for k, part in enumerate(parts)]
+    calls = [f"part{k}({given});" for k in range(len(parts))]
+    return "\n".join([*bodies, _signature(function) + " {", f"real kept[{len(kept) + 1}];", *calls, "}\n"])
 
 
 def _assignment(name: str, op: int, operands: list[str]) -> str:
@@ -70,6 +97,8 @@ def _definition(function: Any) -> str:
             held[result[0]] = f"a{k}"
         elif not (adds and held[source[0]] == "ALL(0.0)"):
             lines.append(f"out{result[0]}[{result[1]}] {'+=' if adds else '='} {held[source[0]]};")
+    if function.n_instructions() > LONGEST * (4 if function.name().startswith("rhs") else 1):
+        return _in_parts(function, lines)
     return "\n".join([_signature(function) + " {", *lines, "}\n"])
 
 
