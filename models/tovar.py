@@ -22,7 +22,8 @@ ASSUMPTIONS = (
     "The start is the steady state of 2000's pyramid, displaced by a fitted amount within each age group.",
     "HIV and drug resistance are not modelled. Their part in the targets is absorbed by the fitted rates.",
     "Incidence counts progression, relapse and treatment failure, as the authors' related code does.",
-    "Those who do not complete treatment in a scenario are assumed to default.",
+    "Those who do not complete treatment in a scenario are assumed to default. Defaulters stay infectious for life, "
+    "so this can be most of the excess.",
     "Contacts are uncertain through a factor for each age group and one for contacts within a group.",
 )
 

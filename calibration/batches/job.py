@@ -26,7 +26,8 @@ COUNTS, RATES = ("cases", "deaths"), ("incidence", "mortality")
 def _headline(fit: "Fit", year: int) -> dict[str, Any]:
     d, estimates = fit.diagnostics, fit.estimates
     status = "converged" if d.converged else "approximate" if d.usable else "failed_checks"
-    reasons = [f"reliability {d.approximate['grade']}"] if d.approximate else d.reasons
+    reasons = [f"reliability {d.approximate['grade']}"] if d.approximate else [*d.reasons]
+    reasons += ["fit it without --quick"] if d.approximate and not d.usable else []
     row: dict[str, Any] = {"status": status, "reason": "; ".join(reasons)}
     row |= {key: d.to_dict()[key] for key in ("rhat_max", "ess_bulk_min", "ess_tail_min", "divergences", "seconds")}
     burden = [

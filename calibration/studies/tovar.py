@@ -30,6 +30,8 @@ TITLE = "Tovar et al. (2022): the pandemic and future TB"
 LAST_FITTED = 2018
 SPAN = (own.WINDOW[0], own.WINDOW[1] + 1)
 COUNTS = ("cases", "deaths")
+ALONE, UNTREATED = "diagnosis_alone", "fewer_treated"
+READINGS = {ALONE: "the dip alone", UNTREATED: "the dip with 0.788 times as many treated"}
 
 Sweep = dict[str, dict[str, Array]]
 """The excess by scenario and count."""
@@ -64,11 +66,13 @@ def _problems(sources: Sequence[str | Path]) -> tuple[dict[str, Problem], str]:
 
 
 def _swept(fit: Fit) -> Sweep:
-    """Every scenario of the paper's, and the dip without its fall in completion."""
+    """Every scenario of the paper's, and the other readings of its fall in completion."""
     questions = fit.ask(own.MAIN)
     scenarios = [read_scenario(table["name"], fit.problem) for table in fit.problem.scenarios]
     dips = [effect for effect in questions.scenario.effects if effect.shape == "dip"]
-    contrasts = map(questions.draws_of, [*scenarios, questions.scenario.but(name="diagnosis_alone", effects=dips)])
+    untreated = [effect.model_copy(update={"lever": "case_finding"}) for effect in questions.scenario.effects]
+    scenarios += [questions.scenario.but(name=name, effects=x) for name, x in ((ALONE, dips), (UNTREATED, untreated))]
+    contrasts = map(questions.draws_of, scenarios)
     return {contrast.name: {count: contrast.excess(count, *SPAN) for count in COUNTS} for contrast in contrasts}
 
 
@@ -95,7 +99,7 @@ class Study:
             f"Our intervals overlap the published excess deaths in {sum(map(overlaps, deaths.rows))} of "
             f"{len(deaths.rows)} countries.{self._caution}"
         )
-        sections = [deaths, _sensitivity(sweeps), _catch_up(sweeps), calibration]
+        sections = [deaths, _readings(fits, sweeps), _sensitivity(sweeps), _catch_up(sweeps), calibration]
         return Reproduction(TITLE, headline, sections, fits, {"sweep": table})
 
 
@@ -104,7 +108,7 @@ def _deaths(fits: Mapping[str, Fit], sweeps: Mapping[str, Sweep]) -> Section:
     for figure in published_results("tovar"):
         fit = fits[figure.key]
         contrast, name = fit.ask(own.MAIN).contrast, fit.problem.place.name
-        alone = interval_of(sweeps[name]["diagnosis_alone"]["deaths"])[0]
+        alone = interval_of(sweeps[name][ALONE]["deaths"])[0]
         note = f"{fit.problem.notes[-1].replace('`', '')} The dip alone, with the usual completion, gives {alone:,.0f}."
         rows.append(compared(figure, contrast.excess("deaths", *SPAN), note))
         charts += excess_charts([contrast], own.WINDOW[1], bands=True, indicators=("mortality",), place=name)
@@ -113,6 +117,20 @@ def _deaths(fits: Mapping[str, Fit], sweeps: Mapping[str, Sweep]) -> Section:
         "notifications. Its contact matrices and pyramids differ from ours too."
     )
     return Section("Excess deaths", text, rows, charts, legend([own.MAIN]))
+
+
+def _readings(fits: Mapping[str, Fit], sweeps: Mapping[str, Sweep]) -> Section:
+    rows = [
+        compared(figure, sweeps[fits[figure.key].problem.place.name][name]["deaths"], suffix=f", {label}")
+        for name, label in READINGS.items()
+        for figure in published_results("tovar")
+    ]
+    text = (
+        "The supplement gives the factor on completion, but not how long it lasts or what becomes of the patients. "
+        "We assume that they default, for as long as the dip lasts, and in these equations defaulters stay infectious "
+        "for life. The rows show how much rests on that. They were added to explain a difference, and are no test."
+    )
+    return Section("Other readings of the fall in completion", text, rows)
 
 
 def _sensitivity(sweeps: Mapping[str, Sweep]) -> Section:
