@@ -23,7 +23,7 @@ from tbcalib.questions.asking import Questions
 from tbcalib.resources import choose_cores
 from tbcalib.runs import folder, storage
 from tbcalib.runs.record import FITTED, Record
-from tbcalib.scenarios.projection import PROJECTED, Projection, Projector, horizon_for
+from tbcalib.scenarios.projection import Projection, Projector, horizon_for, table_names
 from tbcalib.scenarios.reader import read_scenario, read_scenarios, standard_scenarios
 from tbcalib.scenarios.scenario import AS_OBSERVED, Scenario
 from tbcalib.settings import Settings
@@ -145,20 +145,26 @@ class Fit:
         """The excess under each scenario so far: the contents of impact.csv."""
         return self._completed().tables["impact"].copy()
 
+    @property
+    def attributable(self) -> pd.DataFrame | None:
+        """The fraction due to each cause projected so far, if the model has such: the contents of attributable.csv."""
+        table = self._completed().tables.get("attributable")
+        return None if table is None else table.copy()
+
     def _project(self, scenarios: list[Scenario], horizon: int | None) -> Projection:
         if self.problem.disruption and all(scenario.name != OBSERVED for scenario in scenarios):
             scenarios = [next(s for s in self.scenarios if s.name == OBSERVED), *scenarios]
         record, names = self._record, [scenario.name for scenario in scenarios]
         others = [scenario for scenario in record.scenarios if scenario.name not in names]
         horizon = horizon_for([*others, *scenarios], record.horizon if horizon is None else horizon)
-        reusable = horizon == record.horizon and all(name in record.tables for name in PROJECTED)
+        reusable = horizon == record.horizon and all(name in record.tables for name in table_names(self.problem))
         kept = [scenario.name for scenario in others] if reusable else []
         solved = scenarios if reusable else [*others, *scenarios]
         result = self._projector.project(solved, horizon)
         everything = tuple({scenario.name: scenario for scenario in (*record.scenarios, *scenarios)}.values())
         order = {scenario.name: k for k, scenario in enumerate(everything)}
         tables = dict(record.tables)
-        for name in PROJECTED:
+        for name in table_names(self.problem):
             table = getattr(result, name)
             if kept:
                 parts = [part for part in (table, tables[name][tables[name].scenario.isin(kept)]) if len(part)]
@@ -198,7 +204,7 @@ class Fit:
         return Questions(chosen, horizon, self._projector, self._light_projector, self._progress)
 
     def _completed(self) -> Record:
-        if not all(name in self._record.tables for name in PROJECTED):
+        if not all(name in self._record.tables for name in table_names(self.problem)):
             self._project([], None)
         self._fit_tables()
         return self._record

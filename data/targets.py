@@ -121,7 +121,9 @@ def _target(row: Row) -> Target:
         raise row.error(f"{indicator} in {year} has no `value`. Give one, or remove the row.")
     if "".join(filter(str.isalnum, row.text("unit").lower().replace("%", "percent"))) not in _UNITS:
         raise row.error(f'the unit is "{row.text("unit")}". Give rates per 100,000, and shares from 0 to 1.')
-    if not any(word in indicator for word in ("share", "coverage")) and any("%" in row.text(c) for c in COLUMNS[2:]):
+    if not any(word in indicator for word in ("share", "coverage", "diabetes_prev")) and any(
+        "%" in row.text(c) for c in COLUMNS[2:]
+    ):
         raise row.error(f"{indicator} is given as a percentage. Give a rate per 100,000, or a share from 0 to 1.")
     source = row.text("source") or row.table.path.name
     if lower is None and upper is None:

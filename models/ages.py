@@ -84,6 +84,12 @@ class Ages:
             slope = Shifted(np.repeat(times, 2).tolist(), slopes[0].tolist(), TILT, slopes[1].tolist())
             self.people[age] = self._input("pyramid", age, curve, "People by age", "P")
             self._growth[age] = self._input("pyramid_change", age, slope, "Their yearly change", "P'")
+        self.death_rates = {
+            age: self._input("other_death_rate", age, Piecewise(times.tolist(), rates.tolist()), "Other deaths", r"\mu")
+            for age, rates in zip(
+                self.bands, () if pyramid.death_rates is None else pyramid.death_rates.T, strict=False
+            )
+        }
         self._everyone = m.define("pyramid_total", sp.Add(*self.people.values()), symbol="P")
 
     def _input(self, name: str, age: str, curve: Piecewise | Shifted, description: str, symbol: str) -> sp.Symbol:
@@ -138,10 +144,11 @@ class Ages:
         }
         return lambda state: forces[state["age"]]
 
-    def follow_pyramid(self, newborns: Mapping[str, Value], deaths: str) -> None:
+    def follow_pyramid(self, newborns: Mapping[str, Value], deaths: str, born: Mapping[str, str] | None = None) -> None:
         """Ageing, births, and what else it takes to hold each group to the pyramid.
 
         `newborns` has the share born into each compartment, and `deaths` tags the deaths that the model has already.
+        `born` has the newborns' levels of any other strata.
         The pyramid's own births and deaths are used if it has them, and the rest is migration. Otherwise births are
         all that the youngest group needs, and one correction stands for other deaths and migration.
         """
@@ -152,16 +159,13 @@ class Ages:
             rate = Piecewise(times, pyramid.birth_rate.tolist())
             arriving = m.input("birth_rate", rate, description="Births a person", symbol="b") * self._everyone
         births: sp.Expr = arriving
-        for k, (age, older) in enumerate(pairwise((*self.bands, None))):
+        for age, older in pairwise((*self.bands, None)):
             assert age is not None
             where, people, (first, end) = {"age": age}, self.people[age], self.bands[age]
-            ageing, other = sp.Rational(1, end - first) if end else 0, sp.Integer(0)
+            ageing, other = sp.Rational(1, end - first) if end else 0, self.death_rates.get(age, 0)
             for compartment in everyone if older else ():
                 m.flow("ageing", compartment, compartment, rate=ageing, where=where, to={"age": str(older)})
-            if pyramid.death_rates is not None:
-                curve = Piecewise(times, pyramid.death_rates[:, k].tolist())
-                other = self._input("other_death_rate", age, curve, "Deaths from other causes", r"\mu")
-                m.flow("other_death", everyone, None, rate=other, where=where)
+            m.flow("other_death", everyone, None, rate=other, where=where)
             # Apart from the rest, because the equilibrium is searched for among positive numbers.
             lost = m.define(f"death_share[{age}]", m.counted(deaths, where) / people)
             if arriving is None:
@@ -171,7 +175,7 @@ class Ages:
                 m.flow("correction", everyone, None, rate=spare - lost, where=where)
             arriving = ageing * people
         for compartment, share in newborns.items():
-            m.flow("birth", None, compartment, rate=share * births, to={"age": youngest})
+            m.flow("birth", None, compartment, rate=share * births, to={"age": youngest, **(born or {})})
 
     def outputs(
         self, name: str, tag: str, description: str, count: str = "", bands: Sequence[Band] = WHO_BANDS

@@ -243,9 +243,11 @@ class Model:
         highest: float = 1e5,
         among: Where | None = None,
         group: str = "",
+        ratio: bool = False,
     ) -> None:
         """An indicator that can be fitted and reported: `value` per 100,000 people, or as a share of `per`.
 
+        A `ratio` to `per` may pass 1, which a share may not.
         `among` takes only the people at some levels as those 100,000. `group` says in words whom it is about.
         `count` names it as a number of events, such as "deaths", whose excess scenarios report.
         A `plotted` output is drawn month by month in the report. A target above `highest` is refused.
@@ -257,7 +259,7 @@ class Model:
         if per is None:
             denominator, scale, unit = self.population(among), 1e5, "per 100,000"
         else:
-            denominator, scale, unit = self._checked(per, place), 1.0, "share"
+            denominator, scale, unit = self._checked(per, place), 1.0, "ratio" if ratio else "share"
         self._outputs[name] = Output(
             name, numerator, denominator, scale, unit, description, count, plotted, highest, group
         )

@@ -168,7 +168,14 @@ class System:
     @cached_property
     def state_dependent(self) -> frozenset[sp.Symbol]:
         """The states, and the definitions that change with them."""
-        found = {state.symbol for state in self.states}
+        return self._dependent({state.symbol for state in self.states})
+
+    @cached_property
+    def time_dependent(self) -> frozenset[sp.Symbol]:
+        """Time and the inputs; the levers' sites, which a scenario may move; and the definitions that use them."""
+        return self._dependent({TIME, *(sp.Symbol(item.name) for item in (*self.inputs, *self.sites))})
+
+    def _dependent(self, found: set[sp.Symbol]) -> frozenset[sp.Symbol]:
         for definition in self.definitions:
             if definition.expression.free_symbols & found:
                 found.add(sp.Symbol(definition.name))

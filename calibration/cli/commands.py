@@ -36,9 +36,12 @@ def _top(
 
 
 def _finish(result: Any) -> None:
-    from tbcalib.report.summary import impact_lines, verdict_lines
+    from tbcalib.report.summary import attributable_lines, impact_lines, verdict_lines
 
-    lines = impact_lines(result.impact) + ([] if result.converged else verdict_lines(result.diagnostics)[:1])
+    lines = impact_lines(result.impact[~result.impact.scenario.isin(result.problem.counterfactuals)])
+    if result.attributable is not None:
+        lines += attributable_lines(result.attributable, max(target.year for target in result.problem.targets))
+    lines += [] if result.converged else verdict_lines(result.diagnostics)[:1]
     for line in lines:
         print(line, file=sys.stderr)
     raise typer.Exit(o.exit_status(result.diagnostics.usable))

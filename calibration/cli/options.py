@@ -27,10 +27,10 @@ Data = Annotated[
     ),
 ]
 Model = Annotated[
-    str | None, _option("cascade (the default), tovar, kim, or a Python file with your own.", _WHAT, "NAME|FILE.py")
+    str | None, _option("cascade (the default), tovar, kim, diabetes, or a Python file.", _WHAT, "NAME|FILE.py")
 ]
 Contacts = Annotated[Path | None, _option("For tovar and kim: your own contact matrix.", _WHAT, "FILE")]
-ByAge = Annotated[bool, _option("For tovar and kim: fit WHO's incidence by age too.", _WHAT, None, "--by-age")]
+ByAge = Annotated[bool, _option("For a model with ages: fit WHO's incidence by age too.", _WHAT, None, "--by-age")]
 Strata = Annotated[
     str | None,
     _option("Some of resistance,private,hiv,history; or none. Default: chosen from the data.", _WHAT, "LIST"),

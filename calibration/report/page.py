@@ -15,6 +15,7 @@ from tbcalib.report.scenario_words import described_effects
 from tbcalib.report.summary import rounded
 from tbcalib.runs.record import Record
 from tbcalib.scenarios import outlook
+from tbcalib.scenarios.tables import SUMMARY
 
 
 def _scenarios(record: Record) -> list[dict[str, Any]]:
@@ -30,7 +31,29 @@ def _scenarios(record: Record) -> list[dict[str, Any]]:
             "recovery": list(recovery[recovery.scenario == scenario.name].itertuples()),
         }
         for scenario in record.scenarios
+        if scenario.name not in list(problem.counterfactuals)[1:]
     ]
+
+
+def _attributable(record: Record) -> list[dict[str, Any]]:
+    """For each count: a chart of the first cause, and every cause in each tenth year."""
+    table, found = record.tables.get("attributable"), []
+    for count, rows in () if table is None else table.groupby("indicator", sort=False):
+        first, styles = rows[rows.cause == rows.cause.iloc[0]], charts.scenario_styles(["Levin's formula"]).values()
+        lines = [
+            (first.year, {name: first[f"{prefix}_{name}"] for name in SUMMARY}, style)
+            for prefix, style in zip(("percent", "levin"), styles, strict=True)
+        ]
+        shown = rows[rows.year % 10 == 0].groupby("cause", sort=False)
+        found.append(
+            {
+                "count": count,
+                "cause": rows.cause.iloc[0],
+                "chart": charts.lines_chart(lines, bands=True),
+                "rows": list(shown),
+            }
+        )
+    return found
 
 
 def _fits(record: Record) -> list[dict[str, Any]]:
@@ -100,7 +123,8 @@ def templates() -> jinja2.Environment:
 def render(record: Record) -> str:
     problem, system, environment = record.problem, record.problem.system, templates()
     environment.filters["math"] = lambda name: to_mathml(symbol_for(system, name))
-    styles = charts.scenario_styles([scenario.name for scenario in record.scenarios])
+    scenarios = _scenarios(record)
+    styles = charts.scenario_styles([item["scenario"].name for item in scenarios])
     last_shown = max((scenario.years[1] + 2 for scenario in record.scenarios), default=record.horizon)
     parameters, burden = sampled_rows(record), _burden(record)
     return environment.get_template("report.html").render(
@@ -110,7 +134,8 @@ def render(record: Record) -> str:
         d=record.diagnostics,
         misses=describe_misfit(record.diagnostics.misfit),
         counts={output.count: output for output in system.outputs if output.count},
-        scenarios=_scenarios(record),
+        scenarios=scenarios,
+        attributable=_attributable(record),
         burden=burden,
         groups=_groups(record, burden[0]),
         fits=_fits(record),

@@ -37,6 +37,15 @@ def verdict_lines(diagnostics: Diagnostics) -> list[str]:
     return lines + [f"Misfit: {sentence}." for sentence in describe_misfit(d.misfit)]
 
 
+def attributable_lines(table: Any, year: int) -> list[str]:
+    """The first cause's."""
+    return [
+        f"{row.cause.capitalize()}: {row.percent_median:.1f}% of {row.indicator} in {year} "
+        f"(95% interval {row.percent_lower:.1f}% to {row.percent_upper:.1f}%)"
+        for row in table[table.year == year].drop_duplicates("indicator").itertuples()
+    ]
+
+
 def impact_lines(impact: Any) -> list[str]:
     return [
         f"{row.scenario}: excess {row.indicator} in {row.start}-{row.end}: {rounded(row.median)} "

@@ -71,6 +71,7 @@ def to_files(record: Record) -> dict[str, Content]:
         "disruption": problem.disruption,
         "model_scenarios": problem.scenarios,
         "standard_scenarios": problem.standard,
+        "counterfactuals": dict(problem.counterfactuals),
         "horizon": record.horizon,
         "scenarios": [scenario.to_dict() for scenario in record.scenarios],
         "targets": [{k: v for k, v in asdict(target).items() if k != "origin"} for target in problem.targets],
@@ -137,6 +138,7 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         disruption=tuple(manifest.get("disruption", ())),
         scenarios=tuple(dict(table) for table in manifest.get("model_scenarios", ())),
         standard=tuple(manifest.get("standard_scenarios", ())),
+        counterfactuals=dict(manifest.get("counterfactuals", {})),
     )
     return Record(
         problem=problem,

@@ -48,11 +48,13 @@ def changes_for(scenario: Scenario, system: System, iso3: str, draws: int = 1, s
 
 
 def breaks_of(changes: Sequence[Change], system: System, end: float) -> list[float]:
-    """Where the changes bend, and each new year while one lasts: a cubic then follows every shift closely."""
+    """Where the changes bend, and each new year while a shift is not constant: a cubic then follows it closely."""
     times = {time for change in changes for time in change.breaks}
+    moving = {site.lever for site in system.sites if site.expression.free_symbols & system.time_dependent}
     for change in changes:
         last = min(change.restored, end)
-        times.update(range(math.ceil(change.begins), math.ceil(last)))
+        years = range(math.ceil(change.begins), math.ceil(last))
+        times.update(year for year in years if change.lever in moving or not change.full < year < change.ends)
         if change.operation == "delay":
             later = np.array([change.begins, *(time for time in system.breaks if time > change.begins)]) + change.size
             times.update(later[later < last].tolist())

@@ -30,10 +30,10 @@ class Outcome:
     first_year: int
     past: Paths | None
     future: Paths
-    baseline: Paths
+    baseline: "Outcome | None" = None
 
-    def _by_year(self, future: Paths, tally: int) -> Array:
-        later = future.added[..., tally].reshape(len(future.added), -1, 12).sum(axis=2)
+    def _by_year(self, tally: int) -> Array:
+        later = self.future.added[..., tally].reshape(len(self.future.added), -1, 12).sum(axis=2)
         if self.past is None:
             return np.asarray(later)
         return np.hstack([self.past.added[:, self.past.times[:-1] >= self.first_year, tally], later])
@@ -44,7 +44,7 @@ class Outcome:
 
     @cached_property
     def _people_a_unit(self) -> Array:
-        modelled = self._by_year(self.baseline, tallies(self.problem.system).index(POPULATION))
+        modelled = (self.baseline or self)._by_year(tallies(self.problem.system).index(POPULATION))
         return self.problem.place.people(self._years + 0.5) / modelled
 
     @cached_property
@@ -52,8 +52,8 @@ class Outcome:
         system, variables = self.problem.system, {}
         for output in system.outputs:
             above, below = tally_index(system, output.name)
-            events = self._by_year(self.future, above)
-            rate = output.scale * ratio(events, self._by_year(self.future, below))
+            events = self._by_year(above)
+            rate = output.scale * ratio(events, self._by_year(below))
             variables[output.name] = ("draw", "year"), rate, {"unit": output.unit}
             if output.count:
                 variables[output.count] = ("draw", "year"), events * self._people_a_unit, {"unit": "people"}

@@ -14,8 +14,9 @@ from tbcalib.problem import BASELINE, LAST_YEAR, OBSERVED, Problem
 from tbcalib.progress import Progress
 from tbcalib.scenarios import outlook, tables
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.levers import changes_for
+from tbcalib.scenarios.levers import changes_for, effects_for
 from tbcalib.scenarios.outcome import Contrast, Outcome
+from tbcalib.scenarios.reader import read_scenario
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.scenarios.simulate import Paths, Simulator
 from tbcalib.solvers.task import Array
@@ -25,7 +26,10 @@ MONTHLY_FROM = 2019
 HORIZON = 2035
 REMEMBERED = 5
 """How many scenarios' draws are kept, so that a question about one just projected costs no solve."""
-PROJECTED = ("estimates", "impact", "monthly", "recovery", "milestones")
+PROJECTED = ("estimates", "impact", "monthly", "recovery", "milestones", "attributable")
+
+Solved = tuple[Paths | None, Paths]
+"""The years before a branch, if there are any, and the months after it."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Projection:
     recovery: pd.DataFrame
     milestones: pd.DataFrame
     draws: xr.Dataset
+    attributable: pd.DataFrame
 
     def only(self, names: Sequence[str]) -> "Projection":
         """The scenarios named, and those that they are compared with."""
@@ -49,6 +54,11 @@ class Projection:
         frames = {name: getattr(self, name) for name in PROJECTED}
         frames = {name: table[table.scenario.isin(kept)].reset_index(drop=True) for name, table in frames.items()}
         return Projection(**frames, draws=self.draws.sel(scenario=kept))
+
+
+def table_names(problem: Problem) -> tuple[str, ...]:
+    """Those of `PROJECTED` that a run of this problem has."""
+    return PROJECTED if problem.counterfactuals else PROJECTED[:-1]
 
 
 def horizon_for(scenarios: Sequence[Scenario], horizon: int) -> int:
@@ -71,10 +81,11 @@ def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: in
     if last < first:
         raise InputError(f"The horizon, {last}, is before the model's first year, {first}. Give a later --horizon.")
     for scenario in scenarios:
-        changes = changes_for(scenario, problem.system, problem.place.iso3)
-        if min([scenario.years[0], *(change.begins for change in changes)]) < first:
+        effects_for(scenario, problem.system, problem.place.iso3)
+        if scenario.years[0] < first:
             raise InputError(
-                f'Scenario "{scenario.name}" reaches back before {first}. Give a later `start` or `window`.'
+                f'Scenario "{scenario.name}" has its excess summed from {scenario.years[0]}, but the tables begin in '
+                f"{first}. Give a later `start` or `window`."
             )
         if scenario.base == OBSERVED and not problem.disruption:
             raise InputError(
@@ -87,7 +98,8 @@ class Projector:
     """Projects one set of draws, and keeps the baseline so that each further scenario costs only itself.
 
     A scenario branches from the baseline's state on a 1 January, and is compared with a projection that restarts
-    there too. A scenario that moves nothing therefore has no excess, to the last digit.
+    there too. One that begins before the first year reported has a history of its own. A scenario that moves nothing
+     therefore has no excess, to the last digit.
     """
 
     def __init__(self, problem: Problem, draws: Array, cores: int, progress: Progress, seed: int = 1) -> None:
@@ -95,31 +107,39 @@ class Projector:
         self.first_year, self._simulators = _first_year(problem), {BASELINE: Simulator(problem.undisrupted, cores)}
         if problem.disruption:
             self._simulators[OBSERVED] = Simulator(problem.system, cores)
-        self._histories: dict[int, Paths] = {}
-        self._bases: dict[tuple[str, int, int], Paths] = {}
-        self._recent: dict[tuple[str, int, int], Paths] = {}
+        self._histories: dict[int, Paths | None] = {}
+        self._bases: dict[tuple[str, int, int], Solved] = {}
+        self._recent: dict[tuple[str, int, int], Solved] = {}
 
-    def _history(self, branch: int) -> Paths | None:
+    def _history(self, name: str, changes: Sequence[Change], branch: int) -> Paths | None:
         start = self.problem.system.start
-        if branch > start and branch not in self._histories:
-            with self._progress.stage(f"Solving the years to {branch}", len(self.draws)) as tick:
-                times = np.unique([start, *range(self.first_year, branch + 1)])
-                self._histories[branch] = self._simulators[BASELINE].run(BASELINE, self.draws, times, tick=tick)
-        return self._histories.get(branch)
+        if branch <= start:
+            return None
+        with self._progress.stage(
+            f"Solving the years to {branch}" + f" for {name}" * bool(changes), len(self.draws)
+        ) as tick:
+            times = np.unique([start, *range(self.first_year, branch + 1)])
+            return self._simulators[BASELINE].run(name, self.draws, times, None, changes, tick)
 
-    def _future(self, name: str, base: str, changes: Sequence[Change], branch: int, end: int) -> Paths:
-        past, months = self._history(branch), np.arange(12 * branch, 12 * end + 1) / 12
+    def _solve(self, name: str, base: str, changes: Sequence[Change], branch: int, end: int) -> Solved:
+        if any(change.begins < branch for change in changes):
+            past = self._history(name, changes, branch)
+        else:
+            past = self._histories[branch] = self._histories.get(branch) or self._history(BASELINE, [], branch)
+        months = np.arange(12 * branch, 12 * end + 1) / 12
         with self._progress.stage(f"Projecting {name}", len(self.draws)) as tick:
-            return self._simulators[base].run(name, self.draws, months, past.last if past else None, changes, tick)
+            return past, self._simulators[base].run(
+                name, self.draws, months, past.last if past else None, changes, tick
+            )
 
-    def _base(self, base: str, branch: int, end: int) -> Paths:
+    def _base(self, base: str, branch: int, end: int) -> Solved:
         if (base, branch, end) not in self._bases:
-            self._bases[base, branch, end] = self._future(base, base, [], branch, end)
+            self._bases[base, branch, end] = self._solve(base, base, [], branch, end)
         return self._bases[base, branch, end]
 
-    def _changed(self, name: str, base: str, changes: Sequence[Change], branch: int, end: int) -> Paths:
+    def _changed(self, name: str, base: str, changes: Sequence[Change], branch: int, end: int) -> Solved:
         if self._simulators[base].levers.act(changes, self.draws, end, name):
-            return self._future(name, base, changes, branch, end)
+            return self._solve(name, base, changes, branch, end)
         if changes:
             self._progress.say(f'Notice: "{name}" leaves every lever as it would have been.')
         return self._base(base, branch, end)
@@ -139,15 +159,17 @@ class Projector:
         whole = scenario.model_dump_json() if scenario and changes is None else ""
         if changes is None:
             changes = self.changes(scenario) if scenario else []
-        earliest = min([MONTHLY_FROM, since, *(change.begins for change in changes)])
+        earliest = min(
+            [MONTHLY_FROM, since, *(change.begins for change in changes if change.begins >= self.first_year)]
+        )
         branch = max(self.first_year, math.floor(earliest))
         with threadpool_limits(1):
             baseline, usual = (self._base(which, branch, end) for which in (BASELINE, reference))
             changed = self._recent.get((whole, branch, end)) or self._changed(name, base, changes, branch, end)
         if whole:
             self._recent = dict(list((self._recent | {(whole, branch, end): changed}).items())[-REMEMBERED:])
-        past = self._history(branch)
-        outcomes = (Outcome(self.problem, self.first_year, past, paths, baseline) for paths in (changed, usual))
+        scale = Outcome(self.problem, self.first_year, *baseline)
+        outcomes = (Outcome(self.problem, self.first_year, *paths, scale) for paths in (changed, usual))
         return Contrast(name, reference, *outcomes)
 
     def fitted(self) -> Array:
@@ -155,8 +177,7 @@ class Projector:
         targets, branch = self.problem.targets, max(self.first_year, MONTHLY_FROM)
         end = max(branch, *(target.year for target in targets)) + 1
         with threadpool_limits(1):
-            paths = self._base(self.problem.fitted_scenario, branch, end)
-        outcome = Outcome(self.problem, self.first_year, self._history(branch), paths, paths)
+            outcome = Outcome(self.problem, self.first_year, *self._base(self.problem.fitted_scenario, branch, end))
         return np.column_stack([outcome.over(target.indicator, *target.period) for target in targets])
 
     def project(self, scenarios: Sequence[Scenario], horizon: int) -> Projection:
@@ -179,4 +200,17 @@ class Projector:
             recovery=pd.DataFrame(recoveries, columns=outlook.RECOVERY_COLUMNS),
             milestones=pd.DataFrame(reached, columns=outlook.MILESTONE_COLUMNS),
             draws=xr.concat(list(yearly.values()), pd.Index(list(yearly), name="scenario", dtype=object)),
+            attributable=self._attributable(yearly, end),
         )
+
+    def _attributable(self, yearly: dict[str, xr.Dataset], end: int) -> pd.DataFrame:
+        causes, rows = self.problem.counterfactuals, []
+        if measured := [name for name in causes if name in yearly]:
+            none = next(iter(causes))
+            without = yearly.get(none) or self.contrast(read_scenario(none, self.problem), end).changed.yearly
+            counts = [output.count for output in self.problem.system.outputs if output.count and not output.group]
+            for name in measured:
+                rows += tables.attributable(
+                    name, causes[name], yearly[BASELINE if name == none else name], without, counts
+                )
+        return pd.DataFrame(rows, columns=tables.ATTRIBUTABLE_COLUMNS)

@@ -1,5 +1,6 @@
 """From draws to tables of medians and intervals."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ from tbcalib.solvers.task import Array
 
 SUMMARY = ("median", "lower", "upper")
 IMPACT_COLUMNS = ("scenario", "indicator", "start", "end", *SUMMARY, *(f"percent_{name}" for name in SUMMARY))
+ATTRIBUTABLE_COLUMNS = (
+    *("scenario", "cause", "indicator", "year"),
+    *(f"{prefix}_{name}" for prefix in ("percent", "levin") for name in SUMMARY),
+)
 
 
 def summary(draws: Array, prefix: str = "") -> dict[str, Any]:
@@ -39,6 +44,19 @@ def monthly(name: str, outcome: Outcome) -> pd.DataFrame:
         labels = {"scenario": name, "indicator": output.name, "year": year, "month": month + 1}
         frames.append(pd.DataFrame({**labels, **summary(outcome.monthly(output.name)), "unit": output.unit}))
     return pd.concat(frames)
+
+
+def attributable(
+    name: str, cause: str, actual: xr.Dataset, without: xr.Dataset, counts: Sequence[str]
+) -> list[dict[str, Any]]:
+    """The percent of each count that would not occur `without` the cause; and Levin's, if the model gives it."""
+    rows: list[dict[str, Any]] = []
+    for count in counts:
+        columns = summary(100 * ratio((actual[count] - without[count]).values, actual[count].values), "percent_")
+        columns |= summary(100 * actual[f"levin_{count}"].values, "levin_") if f"levin_{count}" in actual else {}
+        labels = {"scenario": name, "cause": cause, "indicator": count, "year": actual.year.values}
+        rows += pd.DataFrame(labels | columns).to_dict("records")
+    return rows
 
 
 def impact(contrast: Contrast, first: int, last: int) -> list[dict[str, Any]]:

@@ -55,7 +55,7 @@ class Brief:
 
 @dataclass(frozen=True)
 class Built:
-    """`files` are those read besides the request's own. `scenarios` and `standard` are as in `Problem`."""
+    """`files` are those read besides the request's own. The last three are as in `Problem`."""
 
     system: System
     priors: dict[str, Prior]
@@ -63,3 +63,4 @@ class Built:
     files: Sequence[Path] = ()
     scenarios: tuple[Mapping[str, Any], ...] = ()
     standard: tuple[str, ...] = ()
+    counterfactuals: Mapping[str, str] = field(default_factory=dict)

@@ -122,10 +122,10 @@ def _from_counts(request: Request, tables: Sequence[Table], *, bundled: bool) ->
     iso3 = countries.find_country(request.country) or ""
     place = Place(countries.country_name(iso3) if iso3 else request.country, iso3, ())
     found = tables_for(tables, partial(names_place, place))
-    if "counts" in found.tables:
+    if "counts" in found.tables and request.model_name == "kim":
         source = f'counts by age, read from "{found.tables["counts"].path.name}"'
     elif bundled and published_counts(request.model_name, iso3):
-        source = "bundled national counts"
+        source = "bundled national figures"
     else:
         return None
     people = people_of(place, found)
@@ -135,7 +135,7 @@ def _from_counts(request: Request, tables: Sequence[Table], *, bundled: bool) ->
 
 def _published(request: Request, tables: Sequence[Table]) -> Evidence:
     collection, how = who_files_for(request)
-    counted = _from_counts(request, tables, bundled=not collection) if request.model_name == "kim" else None
+    counted = _from_counts(request, tables, bundled=not collection) if request.has_ages else None
     return counted or (_from_who(collection, request, how) if collection else _from_study(request.country))
 
 

@@ -71,11 +71,12 @@ def add_observed(
     if not (monthly or obstacle or any(FIRST_YEAR <= target.year < OVER_BY for target in totals)):
         obstacle = f"no {REPORTED} of {FIRST_YEAR}-{OVER_BY - 1} are fitted"
     if obstacle:
+        late = any(t.year >= FIRST_YEAR and not t.indicator.startswith("diabetes") for t in targets)
         caution = (
             f"Caution: years from {FIRST_YEAR} are fitted, but the pandemic's disruption cannot be estimated, because "
             f"{obstacle}. The baseline includes its effect, and the lockdown scenarios would count it twice."
         )
-        return Observed(system, priors, targets, [caution] if any(t.year >= FIRST_YEAR for t in targets) else [])
+        return Observed(system, priors, targets, [caution] if late else [])
     assumption = (
         f"The pandemic changes the rate of diagnosis and of reporting between February {FIRST_YEAR} and the end of "
         f"{OVER_BY - 1}, and nothing else: not transmission, nor the outcomes of treatment. Lasting changes are put "

@@ -11,6 +11,7 @@ from tbcalib.models import System
 from tbcalib.priors import read_priors
 from tbcalib.problem import Problem, override_priors
 from tbcalib.setup import strata
+from tbcalib.setup.ages.diabetes_setup import set_up_diabetes
 from tbcalib.setup.ages.kim_setup import set_up_kim
 from tbcalib.setup.ages.tovar_setup import set_up_tovar
 from tbcalib.setup.brief import Brief, Built
@@ -21,7 +22,12 @@ from tbcalib.setup.own_model import load_model
 from tbcalib.setup.own_targets import names_place
 from tbcalib.setup.request import DEFAULT_UNTIL, Request
 
-BUILT_IN: dict[str, Callable[[Brief], Built]] = {"cascade": set_up_cascade, "tovar": set_up_tovar, "kim": set_up_kim}
+BUILT_IN: dict[str, Callable[[Brief], Built]] = {
+    "cascade": set_up_cascade,
+    "tovar": set_up_tovar,
+    "kim": set_up_kim,
+    "diabetes": set_up_diabetes,
+}
 
 
 def _set_up_own(brief: Brief) -> Built:
@@ -77,4 +83,5 @@ def prepare(request: Request) -> Problem:
         observed.disruption,
         built.scenarios,
         built.standard,
+        built.counterfactuals,
     )

@@ -10,7 +10,7 @@ from tbcalib.problem import LAST_YEAR
 from tbcalib.settings import Settings
 
 DEFAULT_UNTIL = 2019
-AGE_MODELS = ("tovar", "kim")
+AGE_MODELS = ("tovar", "kim", "diabetes")
 MODELS = ("cascade", *AGE_MODELS)
 
 
@@ -33,8 +33,7 @@ class Request:
     def __post_init__(self) -> None:
         if (self.contacts is not None or self.by_age) and not self.has_ages:
             raise InputError(
-                "--contacts and --by-age need a model with ages. "
-                f"Add --model {' or '.join(AGE_MODELS)}, or leave them out."
+                "--contacts and --by-age need a model with ages. Add --model tovar or kim, or leave them out."
             )
 
     @classmethod

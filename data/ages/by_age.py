@@ -75,15 +75,20 @@ def first_age(row: Row, column: str) -> int:
     )
 
 
+def sex_of(row: Row) -> str:
+    """m or f; empty for both, or where the table has no such column."""
+    if (sex := _SEXES.get(row.text("sex").lower())) is None:
+        raise row.error(f'`sex` is "{row.text("sex")[:40]}". Write male, female or both.')
+    return sex
+
+
 def both_sexes(
     rows: Iterable[Row], key: Callable[[Row], tuple[int, int]], column: str, *, adds_up: bool = True
 ) -> dict[tuple[int, int], float]:
     """A column by year and first age: the figure for both sexes, or else the sum of the two."""
     found: dict[tuple[int, int], dict[str, tuple[float, Row]]] = defaultdict(dict)
     for row in rows:
-        sex, value = _SEXES.get(row.text("sex").lower()), row.number(column)
-        if sex is None:
-            raise row.error(f'`sex` is "{row.text("sex")[:40]}". Write male, female or both.')
+        sex, value = sex_of(row), row.number(column)
         if value is None or value < 0:
             raise row.error(f"`{column}` is {'empty' if value is None else 'negative'}. Give a figure of 0 or more.")
         first, other = found[key(row)].setdefault(sex, (value, row))

@@ -67,9 +67,11 @@ def between_decades(people: ByAge, deaths: ByAge) -> ByAge:
 
 
 def population(iso3: str) -> ByAge | None:
-    """At every fifth year."""
+    """At every fifth year. A group that is empty gets one person, so that it has rates."""
     people, deaths = _table(iso3, "population", "AgeGrp", "Value", "sum"), death_rates(iso3)
-    return between_decades(people, deaths) if people and deaths else None
+    if not (people and deaths):
+        return None
+    return between_decades(replace(people, values=np.maximum(people.values, 1)), deaths)
 
 
 def contacts(iso3: str) -> tuple[Array, str] | None:

@@ -1,4 +1,4 @@
-"""A user's tables by age, which are known by their columns: population, births, deaths, and TB cases and deaths."""
+"""A user's tables for models with ages, known by their columns: demography, counts of TB, and diabetes."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tbcalib.data.ages import diabetes
 from tbcalib.data.ages.by_age import AGE_COLUMNS, ByAge, both_sexes, complete, first_age, one_of
 from tbcalib.data.errors import DataError
 from tbcalib.data.tables import Row, Table, files_in, find_tables, plain_name, stamp
-from tbcalib.data.targets import PLACE_COLUMNS, rows_of_place
+from tbcalib.data.targets import PLACE_COLUMNS, Target, rows_of_place
 
 _YEARS = ("year", "period_start")
 KINDS = {
@@ -32,7 +33,8 @@ def _kind(names: set[str]) -> str | None:
     if not names & set(_YEARS):
         return None
     kinds = (kind for kind, own in KINDS.items() if names & set(own) and (kind == "births" or names & set(AGE_COLUMNS)))
-    return next(kinds, None)
+    layouts = (kind for kind, layout in diabetes.LAYOUTS.items() if set(layout.columns) <= names)
+    return next(layouts, None) or next(kinds, None)
 
 
 @lru_cache(maxsize=8)
@@ -84,6 +86,13 @@ class AgeTables:
         if found and np.median(found.values) > HIGHEST_DEATH_RATE / 10:
             raise DataError(f"{found.source} has death rates up to {found.values.max():g}. Give deaths per person.")
         return found
+
+    def diabetes(self) -> list[Target]:
+        """From the best of the tables."""
+        kind = next((kind for kind in diabetes.LAYOUTS if kind in self.tables), None)
+        return (
+            diabetes.prevalence(rows_of_place(self.tables[kind], self.is_here), diabetes.LAYOUTS[kind]) if kind else []
+        )
 
     def counts(self) -> tuple[dict[str, ByAge], list[str]]:
         """By indicator; and the measures that are passed over."""

@@ -135,7 +135,7 @@ def collect(paths: Iterable[Path], others: Container[Path] = ()) -> Collection:
             raise DataError(
                 f"{given} holds none of WHO's tables. Their columns have names such as iso3, year and e_inc_100k, "
                 "and subfolders are not searched. Give WHO's CSV exports (`tbcalib data fetch` gets them), or your "
-                "own figures with --targets or --monthly. A table by age needs --model tovar or kim, and the columns "
+                "own figures with --targets or --monthly. A table by age needs a --model with ages, and the columns "
                 "year, age, and population or count."
             )
         for path, files in tables.items():

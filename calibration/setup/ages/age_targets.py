@@ -48,7 +48,7 @@ def as_rates(counts: Iterable[Target], place: Place) -> list[Target]:
         value = float(f"{1e5 * target.value / place.people(np.array(target.year + 0.5)):.5g}")
         return with_default_range(target.indicator, target.year, value, target.source, target.origin)
 
-    return [replace(t, upper=min(t.upper, 1)) if "share" in t.indicator else rate(t) for t in counts]
+    return [replace(t, upper=min(t.upper, 1)) if t.value < 1 else rate(t) for t in counts]
 
 
 def rates_by_age(

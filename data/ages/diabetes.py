@@ -1,0 +1,66 @@
+"""Diabetes prevalence by year: the user's own, the International Diabetes Federation's, or NCD-RisC's."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbcalib.data.ages.by_age import one_of, sex_of
+from tbcalib.data.errors import DataError
+from tbcalib.data.tables import Row
+from tbcalib.data.targets import Target, check_target, with_default_range
+
+CRUDE, STANDARDISED = "diabetes_prevalence", "diabetes_prevalence_standardised"
+HIGHEST = 0.6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table is of this layout if it has the `columns`. The first has the figures, of which `whole` is everyone."""
+
+    columns: tuple[str, ...]
+    indicator: str
+    whole: float = 1
+
+
+LAYOUTS = {
+    "diabetes": Layout((CRUDE,), CRUDE),
+    "diabetes (IDF)": Layout(("prevalence_20_79_pct",), STANDARDISED, 100),
+    "diabetes (NCD-RisC)": Layout(("prevalence", "sex"), STANDARDISED),
+}
+"""In order of preference. Their definitions differ too much for two to be fitted together."""
+
+
+def _figures(row: Row, layout: Layout) -> Target | None:
+    names = (layout.columns[0], one_of(row.table, ("lower", "lo")), one_of(row.table, ("upper", "hi")))
+    numbers = [row.number(name, percent=layout.whole == 1) for name in names]
+    value, lower, upper = (None if number is None else number / layout.whole for number in numbers)
+    if value is None:
+        return None
+    if not 0.001 <= value <= HIGHEST:
+        example = "0.085, or with its sign" if layout.whole == 1 else "8.5"
+        raise row.error(
+            f"`{names[0]}` is {row.text(names[0])}, which is no likely prevalence. Write 8.5% as {example}."
+        )
+    labels = row.table.path.name, row.place
+    if lower is None and upper is None:
+        return with_default_range(layout.indicator, row.year(), value, *labels)
+    if lower is None or upper is None:
+        raise row.error("it has one bound only. Give both, or neither.")
+    return check_target(Target(layout.indicator, row.year(), value, lower, upper, *labels))
+
+
+def prevalence(rows: list[Row], layout: Layout) -> list[Target]:
+    """The two sexes count equally. An empty figure is a missing year."""
+    years: dict[int, dict[str, Target]] = defaultdict(dict)
+    for row in rows:
+        if (target := _figures(row, layout)) and years[target.year].setdefault(sex_of(row), target) != target:
+            raise row.error(f"{target.year} already has another figure. Keep one row a year, for all adults.")
+    found = []
+    for year, by_sex in sorted(years.items()):
+        parts = [by_sex[""]] if "" in by_sex else list(by_sex.values())
+        if "" not in by_sex and len(parts) < 2:
+            raise DataError(f"{parts[0].origin}: {year} has only one sex. Give both, or their total.")
+        value, lower, upper = np.mean([(t.value, t.lower, t.upper) for t in parts], axis=0).round(6).tolist()
+        found.append(replace(parts[0], value=value, lower=lower, upper=upper))
+    return found
