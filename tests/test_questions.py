@@ -122,6 +122,7 @@ def test_the_drivers_are_the_parameter_and_the_size_that_matter(ask):
         {"inflow": 1, "idle": 0}, abs=0.15
     )
     assert ask(Effect(lever="exposure", scale=[1, 9])).drivers().parameter[0] == "size of effect 1 (exposure)"
+    assert "effect 1" not in " ".join(ask(DOUBLED, Effect(lever="exposure", scale=[1, 9])).drivers().parameter)
 
 
 def test_the_intervals_of_variance_shares_cover_their_closed_form():

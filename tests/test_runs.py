@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+import toys
 
 import tbcalib
 from tbcalib import Effect, Fit, InputError, Scenario
 from tbcalib.compat import az, group
+from tbcalib.progress import Progress
 from tbcalib.runs import folder
 from tbcalib.scenarios.projection import Projector
+from tbcalib.settings import Settings
 
 GROUPS = [
     "posterior",
@@ -171,6 +174,18 @@ def test_a_projection_that_cannot_be_solved_does_not_lose_the_posterior(toy_fit,
         with pytest.raises(tbcalib.SolverError, match="The fit itself is saved"):
             toy_fit.save(tmp_path)
     assert len(tbcalib.load(tmp_path, progress=False).estimates)
+
+
+def test_a_failure_within_the_fitted_years_does_not_lose_it_either(tmp_path, monkeypatch):
+    def fail(*_):
+        raise tbcalib.SolverError("No solution.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Projector, "_base", fail)
+        fit = Fit.sample(toys.sis_problem(), Settings(quick=True, projection_draws=50), 1, Progress())
+        with pytest.raises(tbcalib.SolverError, match="The fit itself is saved"):
+            fit.save(tmp_path)
+    assert len(tbcalib.load(tmp_path, progress=False).table) == len(fit.diagnostics.misfit) == 3
 
 
 def test_an_edited_table_is_not_trusted(toy_fit, tmp_path):

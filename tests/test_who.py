@@ -68,6 +68,10 @@ def test_the_user_can_choose_strata_and_the_last_year(who_folder):
     assert max(target.year for target in problem.targets) == 2016
 
 
+def test_a_fit_that_ends_before_the_figures_on_resistance_does_without_it(who_folder):
+    assert ["strain" in strata(problem_for("TUR", who_folder, until=year)) for year in (2014, 2015)] == [False, True]
+
+
 def test_the_programme_comes_from_the_files(who_folder):
     problem = problem_for("CIV", who_folder, strata="hiv,resistance")
     expected = {

@@ -167,7 +167,7 @@ def report(folder: o.Folder) -> None:
 
 @app.command()
 def reproduce(
-    study: Annotated[str, typer.Argument(help="cilloni, tovar or kim.", metavar="STUDY", show_default=False)],
+    study: Annotated[str, typer.Argument(help="cilloni, tovar, kim or awad.", metavar="STUDY", show_default=False)],
     data: o.Data = None,
     quick: o.Quick = False,
     seed: o.Seed = None,

@@ -8,11 +8,12 @@ from tbcalib.report.page import templates
 from tbcalib.runs import folder
 from tbcalib.runs.csv_files import to_csv
 from tbcalib.studies import kim, tovar
+from tbcalib.studies.awad import study as awad
 from tbcalib.studies.cilloni import study as cilloni
 from tbcalib.studies.comparison import Reproduction, inside
 
-Study = cilloni.Study | tovar.Study | kim.Study
-STUDIES: dict[str, type[Study]] = {"cilloni": cilloni.Study, "tovar": tovar.Study, "kim": kim.Study}
+Study = cilloni.Study | tovar.Study | kim.Study | awad.Study
+STUDIES: dict[str, type[Study]] = {"cilloni": cilloni.Study, "tovar": tovar.Study, "kim": kim.Study, "awad": awad.Study}
 FILES = ("comparison.csv", "sweep.csv", "world.csv", "report.html")
 
 

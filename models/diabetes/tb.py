@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from tbcalib.models.ages import Ages
-from tbcalib.models.builder import Model
+from tbcalib.models.builder import Model, Value
 from tbcalib.models.diabetes.effects import ADULT, ByState, Effects, from_age, has_diabetes
 from tbcalib.models.system import TIME, State
 
@@ -55,16 +55,19 @@ def add_infection(m: Model, ages: Ages, effects: Effects, future: Sequence[float
         if "slow_latent" not in sources:
             m.flow(name, sources, "slow_latent", rate=lambda state: (1 - fast(state)) * rate(state))
 
-    def usual(state: State) -> sp.Expr:
-        return from_age(shares, ages.first(state))
+    def fast(weight: Value) -> ByState:
+        """Effect 2 acts with this weight."""
 
-    def first_time(state: State) -> sp.Expr:
-        share = usual(state) * effects.on("fast_progression", state)
-        return sp.Min(1, share) if has_diabetes(state) else share
+        def share(state: State) -> sp.Expr:
+            raised = from_age(shares, ages.first(state)) * (1 + weight * (effects.on("fast_progression", state) - 1))
+            return sp.Min(1, raised) if has_diabetes(state) else raised
 
-    split("infection", ["susceptible"], lambda state: force * effects.on("susceptibility", state), first_time)
-    split("reinfection", ["slow_latent"], lambda state: latent * effects.on("latent_reinfection", state), usual)
-    split("reinfection", ["treated", "recovered"], lambda state: cured * effects.on("cured_reinfection", state), usual)
+        return share
+
+    again = fast(_probability(m, "fast_reinfection"))
+    split("infection", ["susceptible"], lambda state: force * effects.on("susceptibility", state), fast(1))
+    split("reinfection", ["slow_latent"], lambda state: latent * effects.on("latent_reinfection", state), again)
+    split("reinfection", ["treated", "recovered"], lambda state: cured * effects.on("cured_reinfection", state), again)
     return cured
 
 

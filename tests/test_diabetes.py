@@ -1,0 +1,171 @@
+"""Awad's model. It is solved through CasADi here, because compiling its 400 states would take a minute."""
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+import pytest
+import sympy as sp
+
+import tbcalib
+from tbcalib import InputError
+from tbcalib.inference.standard import standard_map
+from tbcalib.models.diabetes.effects import EFFECTS, lever_of, smear_split
+from tbcalib.progress import Progress
+from tbcalib.scenarios import simulate
+from tbcalib.scenarios.projection import Projector
+from tbcalib.scenarios.reader import read_scenario
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+from tbcalib.solvers.lowering import lower, parameter_map
+from tbcalib.solvers.portable import PortableEngine
+from tbcalib.solvers.task import input_map
+from tbcalib.studies.awad import sensitivity
+
+AT_ONE = dict.fromkeys([*map(lever_of, EFFECTS), "effect_smear_negativity"], 1)
+
+
+@pytest.fixture(scope="module")
+def india():
+    return prepare(Request("India", "bundled", model="diabetes"))
+
+
+def central(problem, **given):
+    usual = standard_map(problem, problem.uncertain).natural(np.zeros(len(problem.uncertain)))
+    values = problem.fixed | dict(zip(problem.uncertain, usual, strict=True)) | {"contact_rate": 150} | given
+    return np.array([values[name] for name in problem.system.coefficients])
+
+
+def inputs_at(system, numbers, time):
+    offset, matrix = input_map(system, np.array([time]))
+    return offset[0] + matrix[0] @ numbers
+
+
+@pytest.mark.parametrize(("usual", "expected"), [((50, 40), (63.1, 26.9)), ((10, 65), (16.8, 58.2))])
+def test_equations_s1_to_s3_give_the_papers_smear_split(usual, expected):
+    with_diabetes, without = 0.7181, 0.5754
+    assert smear_split(*usual, with_diabetes / without, (1 - with_diabetes) / (1 - without)) == pytest.approx(
+        expected, abs=0.1
+    )
+
+
+def rates(system, numbers, force):
+    """Each flow's rate at a given force of infection, by its name, source and target."""
+    known = dict(zip(system.coefficients, numbers, strict=True)) | {"force": force}
+    known |= zip(["t", *(item.name for item in system.inputs)], inputs_at(system, numbers, 2015.0), strict=True)
+    known = {sp.Symbol(name): sp.Float(value) for name, value in known.items()}
+    for item in system.definitions:
+        if item.expression.free_symbols <= set(known):
+            known[sp.Symbol(item.name)] = item.expression.xreplace(known)
+    adults = (flow for flow in system.flows if flow.source and flow.source["age"] == "40-44")
+    return {
+        (
+            flow.name,
+            flow.source.name.replace(",40-44", ""),
+            flow.target and flow.target.name.replace(",40-44", ""),
+        ): float(rate)
+        for flow in adults
+        if (rate := flow.rate.xreplace(known)).is_number
+    }
+
+
+def test_each_effect_acts_where_the_paper_puts_it(india):
+    sizes = dict(zip(map(lever_of, EFFECTS), (1.5, 2.5, 1.2, 1.3, 1.25, 1.4, 2.11, 0.9, 0.8, 1.8), strict=True))
+    found = rates(india.system, central(india, **sizes, effect_smear_negativity=0.67), 0.02)
+
+    def ratio(name, source, target):
+        return np.divide(*(found[name, source.format(x), target and target.format(x)] for x in ("yes", "no")))
+
+    assert ratio("infection", "susceptible[{}]", "fast_latent[{}]") == pytest.approx(1.5 * 2.5)
+    assert ratio("infection", "susceptible[{}]", "slow_latent[{}]") == pytest.approx(1.5 * (1 - 0.375) / 0.85)
+    assert ratio("reinfection", "slow_latent[{}]", "fast_latent[{}]") == pytest.approx(1.3)
+    assert ratio("reinfection", "recovered[{}]", "slow_latent[{}]") == pytest.approx(1.8)
+    assert ratio("progression", "slow_latent[{}]", "ill[extra,{}]") == pytest.approx(1.2)
+    assert ratio("progression", "fast_latent[{}]", "ill[positive,{}]") == pytest.approx(1.2 * 63.1 / 50, rel=2e-3)
+    assert ratio("treatment", "ill[extra,{}]", "treated[extra,{}]") == pytest.approx(0.9)
+    assert ratio("completion", "treated[extra,{}]", "recovered[{}]") == pytest.approx(0.8)
+    for state in ("ill[positive,{}]", "treated[negative,{}]"):
+        odds = []
+        for source in (state.format("yes"), state.format("no")):
+            out = [rate for (name, at, _), rate in found.items() if at == source and name in WAYS_OUT]
+            odds.append(found["tb_death", source, None] / sum(out))
+        assert odds[0] / odds[1] == pytest.approx(2.11)
+
+
+WAYS_OUT = ("treatment", "self_cure", "completion", "reinfection")
+
+
+def test_people_are_conserved(india):
+    """Whatever their TB and diabetes, each age group changes exactly as its population does."""
+    system, numbers, rng = india.system, central(india, pyramid_tilt=1), np.random.default_rng(0)
+    low, ages = lower(system), np.array([state["age"] for state in system.states])
+    u = inputs_at(system, numbers, 2012.0)
+    given, state = dict(zip((item.name for item in system.inputs), u[1:], strict=True)), np.zeros(400)
+    for age in set(ages):
+        state[ages == age] = rng.dirichlet(np.ones(20)) * given[f"pyramid[{age}]"]
+    change = ca.Function("rhs", [low.x, low.p, low.u], [low.rhs])(state, parameter_map(system) @ numbers, u)
+    found = pd.Series(change.full().ravel()[:400]).groupby(ages).sum()
+    assert found.to_dict() == pytest.approx({age: given[f"pyramid_change[{age}]"] for age in set(ages)}, abs=1e-13)
+    assert len(found) == 20
+
+
+def test_with_all_effects_at_1_nothing_is_attributable(india, monkeypatch):
+    monkeypatch.setattr(simulate, "make_engine", lambda system: PortableEngine(system, 1e-6))
+    draws = np.array([central(india, **AT_ONE), central(india)])
+    contrast = Projector(india, draws, 1, Progress()).contrast(read_scenario("no_effects", india), 2020)
+    actual, without = contrast.usual.yearly, contrast.changed.yearly
+    for count in ("cases", "deaths"):
+        null, usual = (1 - without[count] / actual[count]).values
+        assert np.abs(null).max() < 1e-4 < 0.01 < usual.min()
+        assert np.abs(actual[f"levin_{count}"][0]).max() < 0.01
+        assert without[count][1].values == pytest.approx(actual[count][0].values, rel=1e-3)
+    share, risk = (actual[name][1].values for name in ("diabetes_prevalence", "diabetes_association"))
+    assert actual.levin_cases[1].values == pytest.approx(share * (risk - 1) / (1 + share * (risk - 1)), rel=1e-3)
+
+
+def test_the_fractions_are_never_targets_and_each_variant_differs(india):
+    assert {target.indicator for target in india.targets} == {
+        "incidence",
+        "mortality",
+        "diabetes_prevalence",
+        "diabetes_association",
+    }
+    variants = sensitivity.variants(india)
+    assert set(sensitivity.published_facts("awad")["sensitivity"]) < set(variants)
+    assert len({repr((own.fixed, own.targets)) for own in variants.values()}) == len(variants) == 25
+    assert all(replace(own, priors=india.priors, targets=india.targets) == india for own in variants.values())
+
+
+@pytest.mark.parametrize(
+    ("text", "indicator", "value"),
+    [
+        ("year,diabetes_prevalence\n2015,6%", "diabetes_prevalence", 0.06),
+        ("iso3,year,prevalence_20_79_pct\nNAM,2015,6\nTUR,2015,9", "diabetes_prevalence_standardised", 0.06),
+        (
+            "year,sex,prevalence,lo,hi\n2015,male,.05,.04,.06\n2015,female,.07,.06,.08",
+            "diabetes_prevalence_standardised",
+            0.06,
+        ),
+    ],
+)
+def test_any_country_takes_a_table_of_diabetes(who_folder, tmp_path, text, indicator, value):
+    (tmp_path / "d.csv").write_text(text)
+    found = tbcalib.targets("NAM", data=[who_folder, tmp_path / "d.csv"], model="diabetes").set_index("indicator")
+    assert found.value[indicator] == pytest.approx(value)
+    assert "notifications" not in found.index
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("iso3,year,diabetes_prevalence\nTUR,2015,0.06", "needs the prevalence of diabetes in Namibia"),
+        ("year,diabetes_prevalence\n2015,6", "Write 8.5% as 0.085"),
+        ("year,diabetes_prevalence\n2015,.06\n2015,.07", "already has another figure"),
+        ("year,sex,prevalence\n2015,male,.06", "only one sex"),
+    ],
+)
+def test_a_faulty_table_of_diabetes_is_explained(who_folder, tmp_path, text, message):
+    (tmp_path / "d.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        tbcalib.targets("NAM", data=[who_folder, tmp_path / "d.csv"], model="diabetes")
