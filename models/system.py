@@ -173,7 +173,8 @@ class System:
     @cached_property
     def time_dependent(self) -> frozenset[sp.Symbol]:
         """Time and the inputs; the levers' sites, which a scenario may move; and the definitions that use them."""
-        return self._dependent({TIME, *(sp.Symbol(item.name) for item in (*self.inputs, *self.sites))})
+        names = [item.name for item in self.inputs] + [site.name for site in self.sites]
+        return self._dependent({TIME, *map(sp.Symbol, names)})
 
     def _dependent(self, found: set[sp.Symbol]) -> frozenset[sp.Symbol]:
         for definition in self.definitions:

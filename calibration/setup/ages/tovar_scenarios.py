@@ -13,7 +13,10 @@ MAIN, WINDOW = "dip", (2020, 2035)
 COMPLETIONS = (0.788, 0.9)
 TRANSMISSIONS = (85, 90, 95, 100, 105, 110, 115)
 CATCH_UP_FROM, CATCH_UP_SIZES, CATCH_UP_YEARS = 2022, (15, 30, 50), (1, 2, 3, 4)
-_SOURCE = "Tovar et al. 2022, supplementary note 2"
+_DURING = {
+    "source": "The size is from Tovar et al. 2022, supplementary note 2, and the dates are ours",
+    "assumed": True,
+}
 
 Table = dict[str, Any]
 
@@ -53,7 +56,7 @@ def scenarios_for(dips: Sequence[Dip], source: str) -> tuple[Table, ...]:
     if not dips:
         return ()
     fitted, end = [_effect(dip, f"Fitted to {source}") for dip in dips], max(dip.end for dip in dips)
-    during = {"start": describe(dips[0].start), "hold": _months(end - dips[0].start), "source": _SOURCE}
+    during = {"start": describe(dips[0].start), "hold": _months(end - dips[0].start)} | _DURING
 
     def scenario(name: str, text: str, *more: Table, completion: float = COMPLETIONS[0]) -> Table:
         effects = [*fitted, {"lever": "first_line_completion", "scale": completion, **during}, *more]

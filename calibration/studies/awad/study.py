@@ -69,11 +69,11 @@ class Study:
 
     def _findings(self, table: pd.DataFrame) -> tuple[Section, bool]:
         rows, held = [], True
-        for year in self._published["burden"]["years"]:
+        for k, year in enumerate(self._published["burden"]["years"]):
             alone = table.percent_median.xs(("cases", year), level=(1, 2)).drop(NONE).sort_values(ascending=False)
             held &= list(alone.index[:2]) == [only("fast_progression"), only("infectiousness")]
             held &= alone[only("mortality")] < 0
-            published = {name: own[len(rows)] for name, own in self._published["cases"].items()}
+            published = {name: own[k] for name, own in self._published["cases"].items()}
             added = sum(published.values()) / published[NONE] - 1
             note = f"Our largest are {CAUSES[alone.index[0]]}; then {CAUSES[alone.index[1]]}."
             ours = alone.sum() / table.percent_median[NONE, "cases", year]
