@@ -37,7 +37,7 @@ def _headline(fit: "Fit", year: int) -> dict[str, Any]:
     rates = estimates[(estimates.scenario == fit.problem.fitted_scenario) & (estimates.year == year)]
     figures = {x.indicator: x for x in rates.itertuples() if x.indicator in RATES}
     if fit.scenarios:
-        row["scenario"] = name = fit.scenarios[0 if fit.problem.disruption else -1].name
+        row["scenario"] = name = fit.scenarios[0 if fit.problem.disruption or fit.problem.counterfactuals else -1].name
         impact = fit.impact[fit.impact.scenario == name]
         figures |= {f"excess_{x.indicator}": x for x in impact.itertuples() if x.indicator in COUNTS}
     for key, x in figures.items():

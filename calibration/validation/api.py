@@ -18,7 +18,7 @@ from tbcalib.progress import Progress, as_progress
 from tbcalib.scenarios.projection import HORIZON, check_scenarios
 from tbcalib.scenarios.reader import read_scenario, standard_scenarios
 from tbcalib.settings import Settings
-from tbcalib.setup.evidence import who_files_for
+from tbcalib.setup.evidence import split_sources, who_files_for
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import DEFAULT_UNTIL, Request
 from tbcalib.validation import coverage
@@ -103,7 +103,7 @@ def _hindcast_part(request: Request, settings: Settings) -> Part:
     with as_input_error():
         problem = prepare(request)
         split = any(target.indicator == "mortality_hiv" for target in problem.targets)
-        whole = prepare(Request(request.country, request.data, strata="hiv" if split else "none"))
+        whole = prepare(Request(request.country, split_sources(request)[0], strata="hiv" if split else "none"))
     later = tuple(t for t in whole.targets if t.year > int(str(request.until)) and t.indicator in INDICATORS)
     if not later:
         raise InputError(f"{problem.place.name} has no figures after {request.until} to predict.")

@@ -37,7 +37,7 @@ def _kind(names: set[str]) -> str | None:
     return next(layouts, None) or next(kinds, None)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _open(path: Path, _stamp: object) -> list[Table]:
     return find_tables(path, lambda names: _kind(names) is not None)
 

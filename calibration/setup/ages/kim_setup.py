@@ -7,6 +7,7 @@ from typing import Any
 from tbcalib.data.ages.tables import MEASURES
 from tbcalib.data.studies import published_counts
 from tbcalib.data.targets import Target
+from tbcalib.errors import InputError
 from tbcalib.models import kim
 from tbcalib.models.ages import Pyramid
 from tbcalib.priors import Prior, bundled_priors
@@ -62,7 +63,8 @@ def _published(brief: Brief, pyramid: Pyramid) -> list[Target]:
     if not evidence.counted:
         found = [t for t in brief.published() if t.year in years and t.indicator != "notifications"]
         return found + who_shares(brief, max((target.year for target in found), default=brief.until))
-    who_shares(brief, brief.until)
+    if brief.request.by_age:
+        raise InputError("--by-age adds WHO's shares to WHO's estimates, but national counts are fitted. Leave it out.")
     counts, others = evidence.by_age.counts()
     if others:
         brief.notes.append(f"The measures {', '.join(MEASURES)} are fitted, so not these: {', '.join(others)}.")
