@@ -120,7 +120,7 @@ def uniformity_figure(ranks: Mapping[str, Any], columns: int) -> Any:
         figure, grid = Figure(figsize=size), np.linspace(0, 1, 41)
         for k, (name, values) in enumerate(ranks.items(), start=1):
             axis = figure.add_subplot(rows, columns, k, title=name)
-            bands = {"confidence_bands": "simulated", "ci_prob": 0.95, "random_state": 0}
+            bands = {"confidence_bands": "optimized", "ci_prob": 0.95}
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Assuming variable is continuous")
                 az.plot_ecdf(values, eval_points=grid, cdf=lambda x: x, difference=True, ax=axis, show=False, **bands)

@@ -4,6 +4,7 @@ import pytest
 import toys
 from scipy import special, stats
 
+from tbcalib.compat import uniformity_figure
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.validation import coverage, hindcast
 
@@ -17,6 +18,13 @@ def test_ranks_pass_only_if_the_posterior_is_right(shift, spread, passes):
     assert table.passed.item() == passes
     expected = np.diff(stats.norm(shift, spread).cdf([-1.96, 1.96]))[0]
     assert table.covered_95.item() == pytest.approx(expected, abs=0.08)
+
+
+def test_the_plotted_band_holds_for_a_whole_curve():
+    """At the middle of 100 ranks it is wider than the 0.098 of one point, and near Kolmogorov's 0.134."""
+    figure = uniformity_figure({"x": np.random.default_rng(0).uniform(size=100)}, columns=1)
+    (band,) = (own.get_paths()[0].vertices[:, 1] for own in figure.axes[0].collections)
+    assert 0.11 < np.abs(band).max() < 0.17
 
 
 def test_the_check_passes_the_real_likelihood_and_fails_a_wrong_one(inputs, tmp_path, cli):
