@@ -102,7 +102,7 @@ def diagnostic_figure(kind: str, idata: Any, names: Sequence[str], size: tuple[f
 
 
 def uniformity_figure(ranks: Mapping[str, Any], columns: int) -> Any:
-    """ArviZ's plot of each sample's distribution function less the uniform one, with a simultaneous 95% band."""
+    """ArviZ's plot of each sample's distribution function less the uniform one, with its test at 95%."""
     rows = -(-len(ranks) // columns)
     size = (2.8 * columns, 1.9 * rows)
     if ARVIZ_1:

@@ -4,7 +4,7 @@ import pytest
 import toys
 from scipy import special, stats
 
-from tbcalib.compat import uniformity_figure
+from tbcalib.compat import ARVIZ_1, uniformity_figure
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.validation import coverage, hindcast
 
@@ -20,6 +20,7 @@ def test_ranks_pass_only_if_the_posterior_is_right(shift, spread, passes):
     assert table.covered_95.item() == pytest.approx(expected, abs=0.08)
 
 
+@pytest.mark.skipif(ARVIZ_1, reason="ArviZ 1 marks suspicious points, and draws no band")
 def test_the_plotted_band_holds_for_a_whole_curve():
     """At the middle of 100 ranks it is wider than the 0.098 of one point, and near Kolmogorov's 0.134."""
     figure = uniformity_figure({"x": np.random.default_rng(0).uniform(size=100)}, columns=1)
