@@ -17,6 +17,7 @@ from tbcalib.models.curves import Array, Piecewise, Shifted
 from tbcalib.models.errors import ModelError
 from tbcalib.models.system import State
 
+ADULT = 15
 TILT, SAME_AGE = "pyramid_tilt", "same_age_mixing"
 
 Band = tuple[int, int | None]

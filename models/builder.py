@@ -14,6 +14,7 @@ from tbcalib.models.system import RANGES, TIME, Definition, Domain, Flow, Input,
 Value: TypeAlias = sp.Expr | float
 Rate: TypeAlias = Value | Callable[[State], Value]
 """An expression, or a function that gives one for each state."""
+ByState: TypeAlias = Callable[[State], sp.Expr]
 RESERVED = ("chain", "draw", "fitted", "scenario", "target", "targets", "year")
 
 

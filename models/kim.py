@@ -3,17 +3,16 @@
 The paper's equations are in a figure that we lack. These are derived from its text.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
-from tbcalib.models.ages import WHO_BANDS, Ages, Band, Pyramid
-from tbcalib.models.builder import Model
+from tbcalib.models.ages import ADULT, WHO_BANDS, Ages, Band, Pyramid
+from tbcalib.models.builder import ByState, Model
 from tbcalib.models.system import State, System
 
 START, FIRST_FITTED, AGES = 2005, 2011, tuple(range(0, 80, 5))
 """The years before the first that is fitted let the recent infections settle."""
-ADULT = 15
 BANDS: tuple[Band, ...] = (*WHO_BANDS, (65, 75), (75, None))
 COMPARTMENTS = {
     "susceptible": "S",
@@ -24,7 +23,6 @@ COMPARTMENTS = {
     "protected": "T",
 }
 
-ByState = Callable[[State], sp.Expr]
 
 ASSUMPTIONS = (
     "The equations are derived from the text of Kim et al. (2022), which prints them only in a figure that we lack.",

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from tbcalib.models.ages import Ages, Pyramid
-from tbcalib.models.builder import Model
+from tbcalib.models.ages import ADULT, Ages, Pyramid
+from tbcalib.models.builder import ByState, Model
 from tbcalib.models.system import TIME, State, System
 
 START, AGES = 2000, tuple(range(0, 75, 5))
@@ -13,9 +13,7 @@ FORMS = ("positive", "negative", "extra")
 """Smear-positive, smear-negative and non-pulmonary TB."""
 RECOVERED = {"self_cured": "R_N", "cured": "R_S", "defaulted": "R_D"}
 MOTHERS = (15, 40)
-ADULT = 15
 
-ByState = Callable[[State], sp.Expr]
 
 ASSUMPTIONS = (
     "Diagnosis and transmission follow half-sigmoids from 2000. They drift at random only after the last target.",

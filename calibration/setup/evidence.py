@@ -133,8 +133,8 @@ def _from_counts(request: Request, tables: Sequence[Table], *, bundled: bool) ->
     return Evidence(replace(place, population=years, population_source=people.source), source, counted=True)
 
 
-def _published(request: Request, tables: Sequence[Table]) -> Evidence:
-    collection, how = who_files_for(request)
+def _published(request: Request, sources: Sequence[str | Path], tables: Sequence[Table]) -> Evidence:
+    collection, how = who_files(sources, {table.path for table in tables})
     counted = _from_counts(request, tables, bundled=not collection) if request.has_ages else None
     return counted or (_from_who(collection, request, how) if collection else _from_study(request.country))
 
@@ -147,6 +147,6 @@ def gather(request: Request) -> Evidence:
             raise InputError("--population needs --targets, or --data to say whose figures to fit.")
         evidence = Evidence(Place(request.country, "", ()), "your own targets")
     else:
-        evidence = _published(request, tables)
+        evidence = _published(request, sources, tables)
     place = evidence.place if request.population is None else _with_own_population(request, evidence.place)
     return replace(evidence, place=place, by_age=tables_for(tables, partial(names_place, place)))

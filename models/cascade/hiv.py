@@ -1,14 +1,11 @@
 """HIV, ART and preventive therapy (Cilloni et al. 2020, Table S5), and how they change TB's rates."""
 
-from collections.abc import Callable
-
 import sympy as sp
 
+from tbcalib.models.builder import ByState
 from tbcalib.models.cascade.context import Cascade
 from tbcalib.models.curves import Piecewise, ramp
-from tbcalib.models.system import State
 
-ByState = Callable[[State], sp.Expr]
 POSITIVE = ("untreated", "art", "ipt")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from tbcalib.models.ages import Ages
+from tbcalib.models.ages import ADULT, Ages
 from tbcalib.models.builder import Model, Value
 from tbcalib.models.system import State
 
@@ -23,11 +23,8 @@ EFFECTS = {
 """In the paper's order."""
 CONVERSION = "odds_conversion"
 """A lever: at 1 the odds of dying are turned into a hazard that allows for the other effects, and at 0 they are one."""
-ADULT = 15
 ASSOCIATION_BY_AGE = {0: 7.79, 30: 9.98, 40: 4.72, 50: 2.30, 60: 1.76}
 """The relative risk of TB from each age (Awad et al. 2019, section 3.2). The youngest is that of ages 20-29."""
-
-ByState = Callable[[State], sp.Expr]
 
 
 def lever_of(effect: str) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from tbcalib.models.ages import Ages
-from tbcalib.models.builder import Model, Value
-from tbcalib.models.diabetes.effects import ADULT, ByState, Effects, from_age, has_diabetes
+from tbcalib.models.ages import ADULT, Ages
+from tbcalib.models.builder import ByState, Model, Value
+from tbcalib.models.diabetes.effects import Effects, from_age, has_diabetes
 from tbcalib.models.system import TIME, State
 
 FORMS = ("positive", "negative", "extra")

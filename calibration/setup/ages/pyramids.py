@@ -64,7 +64,8 @@ def pyramid_for(
         pyramid = replace(pyramid, birth_rate=births.at(times).values[:, 0])
         notes.append(f"Births: {births.source}.")
     if vital and (deaths := tables.death_rates() or packaged.death_rates(_code(place))):
-        dying = replace(fine.at(times), values=fine.at(times).values * deaths.at(times).averaged(fine.ages).values)
+        living = fine.at(times)
+        dying = replace(living, values=living.values * deaths.at(times).averaged(fine.ages).values)
         pyramid = replace(pyramid, death_rates=dying.summed(ages).values / people.values)
         notes.append(f"Deaths by age: {deaths.source}.")
     return pyramid, notes
