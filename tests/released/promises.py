@@ -1,0 +1,91 @@
+"""What is recorded of a release, and asked again of today's code. Every figure in `inputs` is invented."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+import tbcalib
+import tbcalib.models
+from tbcalib.cli.commands import app
+from tbcalib.models import serial
+from tbcalib.scenarios.reader import bundled_names
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+
+INPUTS = Path(__file__).resolve().parent / "inputs"
+RUNS = {
+    "bundled": (["India", "--data", "bundled", "--targets", "survey.csv", "--priors", "priors.toml"], "strike.toml"),
+    "series": (["CIV", "--data", "who", "--monthly", "months.csv"], "funding_cut"),
+    "own_model": (
+        ["Province", "--targets", "province.csv", "--population", "3200000", "--model", "simple.py"],
+        "slower.toml",
+    ),
+}
+"""Each run's arguments, and a scenario that it does not hold."""
+SET_UPS = {
+    **{iso3: {"country": iso3, "data": "bundled"} for iso3 in ("IND", "KEN", "UKR")},
+    **{f"series of {iso3}": {"country": iso3, "data": INPUTS / "who"} for iso3 in ("CIV", "KOR", "NAM", "TUR")},
+    "own priors": {"country": "NAM", "data": INPUTS / "who", "priors": INPUTS / "priors.toml"},
+    "own place": {"country": "Province", "targets": INPUTS / "province.csv", "population": 3200000},
+}
+
+
+def answers(folder, scenario):
+    """Figures that are computed anew from a saved run's draws and equations."""
+    fit = tbcalib.load(folder, progress=False)
+    found = fit.project(*fit.scenarios, INPUTS / scenario if scenario.endswith(".toml") else scenario, horizon=2030)
+    parts = [found.estimates, found.impact.rename(columns={"end": "year"})]
+    return pd.concat(part[["scenario", "indicator", "year", "median", "lower", "upper"]] for part in parts)
+
+
+def set_up(**options):
+    """All that decides a posterior."""
+    problem = prepare(Request(**options))
+    return {
+        "equations": serial.equations_hash(problem.system),
+        "inputs": repr([item.curve for item in problem.system.inputs]),
+        "targets": [[t.label, t.value, t.lower, t.upper, t.sigma] for t in problem.targets],
+        "priors": {name: [prior.family, dict(prior.arguments)] for name, prior in problem.priors.items()},
+        "indicators": [output.name for output in problem.system.outputs],
+        "levers": [lever.name for lever in problem.system.levers],
+    }
+
+
+def _flags(command, name):
+    yield from (f"{name} {flag}" for parameter in command.params for flag in parameter.opts)
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from _flags(inner, f"{name} {word}")
+
+
+def _arguments(function, name):
+    yield name
+    for k, parameter in enumerate(inspect.signature(function).parameters.values() if callable(function) else ()):
+        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({parameter.name} at {k})"
+        elif parameter.kind == parameter.KEYWORD_ONLY:
+            yield f"{name}({parameter.name}=)"
+
+
+def _members(item, name):
+    if inspect.isfunction(item):
+        yield from _arguments(item, name)
+    elif inspect.isclass(item):
+        fields = [f.name for f in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+        yield from (f"{name}.{field}" for field in (*fields, *getattr(item, "model_fields", ())))
+        for member, value in vars(item).items():
+            if not member.startswith(("_", "model_")):
+                yield from _arguments(value if inspect.isfunction(value) else None, f"{name}.{member}")
+    yield name
+
+
+def interface():
+    """Commands and flags, exported names with their members and arguments, options, and bundled scenarios."""
+    found = [*_flags(typer.main.get_command(app), "tbcalib"), *(f"scenario {name}" for name in bundled_names())]
+    found += [f"option {field.name}" for field in dataclasses.fields(Request)]
+    for module in (tbcalib, tbcalib.models):
+        for name in module.__all__:
+            found += _members(getattr(module, name), f"{module.__name__}.{name}")
+    return sorted(set(found))
