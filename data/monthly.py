@@ -1,5 +1,6 @@
 """Notifications by month or quarter: from WHO's provisional file, or from a user's own table."""
 
+import calendar
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -27,6 +28,19 @@ class Report:
     count: float
     partial: bool = False
     origin: str = field(default="", compare=False)
+
+    @property
+    def first(self) -> int:
+        """Its first month, counted from January of the year 0."""
+        return 12 * self.year + self.month - 1
+
+    @property
+    def name(self) -> str:
+        return (
+            f"{calendar.month_name[self.month]} {self.year}"
+            if self.months == 1
+            else f"{self.year} Q{self.month // 3 + 1}"
+        )
 
 
 def _count(row: Row, column: str) -> float | None:

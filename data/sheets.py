@@ -1,9 +1,11 @@
-"""Rows of cells from a text file or a workbook, however it was saved."""
+"""Rows of cells from a text file, a workbook or R data, however it was saved."""
 
+import bz2
 import codecs
 import csv
 import gzip
 import io
+import lzma
 import re
 import warnings
 import zipfile
@@ -11,12 +13,14 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from tbcalib.data.errors import DataError
 
 SIZE_LIMIT = 50_000_000
 """Bytes. WHO's largest file has 3 MB."""
 UNPACKED_LIMIT = 4 * SIZE_LIMIT
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 Cell = str | float
 """Text, or a number that a workbook stores as one."""
@@ -47,10 +51,13 @@ def _read(path: Path) -> bytes:
 
 
 def _unpacked(raw: bytes, path: Path) -> bytes:
+    opener = next((opener for mark, opener in _PACKINGS.items() if raw.startswith(mark)), None)
+    if opener is None:
+        return raw
     try:
-        with gzip.open(io.BytesIO(raw)) as file:
-            raw = file.read(SIZE_LIMIT + 1)
-    except (OSError, EOFError, zlib.error) as error:
+        with opener(io.BytesIO(raw)) as file:
+            raw = bytes(file.read(SIZE_LIMIT + 1))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise DataError(f"{path} cannot be unpacked ({error}). Download or copy it again.") from None
     if len(raw) > SIZE_LIMIT:
         raise DataError(f"{path} unpacks to over {SIZE_LIMIT // 10**6} MB. Keep only the rows that you need.")
@@ -121,13 +128,35 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
     return sheets
 
 
+def _data_frames(raw: bytes, path: Path) -> list[Sheet]:
+    """The tables that R saved. The file is parsed as data, and nothing in it is run."""
+    import pandas as pd
+    import rdata
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            objects = rdata.conversion.convert(rdata.parser.parse_data(raw, extension=".rda"))
+        frames = {str(name): frame for name, frame in objects.items() if isinstance(frame, pd.DataFrame)}
+    except Exception as error:  # rdata raises many kinds on a damaged file.
+        raise DataError(f"{path} cannot be read as R data ({error}). Download it again, or save it as CSV.") from None
+    sheets = []
+    for name, frame in frames.items():
+        rows = [frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
+        sheets.append(Sheet(name, "", enumerate([[_workbook_cell(cell) for cell in row] for row in rows], start=1)))
+    return sheets
+
+
 def read_sheets(path: Path) -> list[Sheet]:
     raw = _read(path)
     if raw.startswith(b"PK\x03\x04"):
         return _worksheets(raw, path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{path} is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
-    text = _decode(_unpacked(raw, path) if raw.startswith(b"\x1f\x8b") else raw, path)
+    raw = _unpacked(raw, path)
+    if re.match(rb"RD[XAB][23]\n", raw):
+        return _data_frames(raw, path)
+    text = _decode(raw, path)
     if not text.strip():
         raise DataError(f"{path} is empty. Check that it was saved or downloaded in full.")
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):

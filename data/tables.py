@@ -14,7 +14,7 @@ from tbcalib.data.numbers import MISSING, decimal_marks, readings
 from tbcalib.data.sheets import Cell, Sheet, read_sheets, trimmed
 
 TITLE_ROWS = 50
-_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".csv.gz")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".csv.gz", ".rda")
 
 
 def plain_name(cell: Cell) -> str:
@@ -26,6 +26,7 @@ class Table:
     def __init__(self, path: Path, sheet: Sheet, header: list[Cell]) -> None:
         self.path, self._sheet = path, sheet
         self.name = f'{path}, sheet "{sheet.name}"' if sheet.name else str(path)
+        self.is_text = bool(sheet.delimiter)
         self.names = [plain_name(cell) for cell in header]
         self.columns = {name: k for k, name in enumerate(self.names) if name}
         self._width = max(self.columns.values()) + 1

@@ -1,9 +1,10 @@
 """Calibration targets, and the file in which users give their own."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from tbcalib.data.dates import Period, months
 from tbcalib.data.errors import DataError
@@ -14,6 +15,8 @@ DEFAULT_MARGIN = 0.2
 """The range of a figure that comes without one (Cilloni et al. 2020, Table S1)."""
 NONE_SEEN = 3.0
 """A count of zero puts the expected count below this, at 95%."""
+SERIES_LENGTH = 3
+"""With this many years, an indicator's figures are a series."""
 
 PLACE_COLUMNS = ("iso3", "iso2", "country")
 _OPTIONAL = {"source", "note", "notes", "comment", "unit", *PLACE_COLUMNS}
@@ -25,6 +28,7 @@ class Target:
     """A published figure with its 95% range. A value of zero says only that the truth is below `upper`.
 
     In a `disrupted` year the model has terms of its own for a jump, so that a jump is no sign of noise.
+    A `modelled` figure is partly the output of its publisher's own model, which adds to its error.
     """
 
     indicator: str
@@ -35,6 +39,7 @@ class Target:
     source: str = ""
     origin: str = field(default="", compare=False)
     disrupted: bool = False
+    modelled: bool = False
 
     @property
     def period(self) -> Period:
@@ -59,21 +64,40 @@ class Target:
         last_place = 10.0 ** (math.floor(math.log10(self.value)) - digits + 1)
         return max(stated, last_place / math.sqrt(12) / self.value)
 
+    def to_dict(self) -> dict[str, Any]:
+        """As a run stores it. What the first format lacked is written only where it is set."""
+        unset = [name for name in ("modelled", "informs") if not getattr(self, name, True)]
+        return {name: value for name, value in asdict(self).items() if name not in unset}
+
 
 @dataclass(frozen=True, kw_only=True)
-class MonthlyTarget(Target):
+class MeasuredTarget(Target):
+    """A count or a survey, whose errors are known apart from its range.
+
+    As standard deviations of the logarithm, `level` is the error that it shares with its series, and `noise` its own.
+    `informs` names an indicator whose published estimates were derived from it, and so have its noise in them.
+    """
+
+    level: float
+    noise: float
+    informs: str = ""
+
+    @property
+    def sigma(self) -> float:
+        return self.level
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonthlyTarget(MeasuredTarget):
     """A flow over `months` months from `month`, at its yearly rate, made from the count in `reported`.
 
-    Its errors, as standard deviations of the logarithm: `level` is that of the yearly series, `coverage` is
-    shared by the months of its year, and `noise` is its own.
+    `coverage` is a further error, which the months of its year share.
     """
 
     month: int
     months: int
     reported: float
-    level: float
     coverage: float
-    noise: float
 
     @property
     def period(self) -> Period:
@@ -84,9 +108,17 @@ class MonthlyTarget(Target):
         part = f"-{self.month:02}" if self.months == 1 else f" Q{self.month // 3 + 1}"
         return f"{self.indicator} {self.year}{part}"
 
-    @property
-    def sigma(self) -> float:
-        return self.level
+
+def target_from(stored: Mapping[str, Any]) -> Target:
+    return (MonthlyTarget if "month" in stored else MeasuredTarget if "noise" in stored else Target)(**stored)
+
+
+def measured(target: Target, level: float, noise: float, highest: float = math.inf) -> MeasuredTarget:
+    """The same figure with these errors, and the range that follows from them."""
+    spread = math.exp(1.96 * math.hypot(level, noise))
+    lower, upper = (float(f"{x:.4g}") for x in (target.value / spread, min(highest, target.value * spread)))
+    errors: dict[str, Any] = {"lower": lower, "upper": upper, "level": level, "noise": noise}
+    return MeasuredTarget(**vars(target) | errors)
 
 
 def with_default_range(indicator: str, year: int, value: float, source: str = "", origin: str = "") -> Target:
@@ -123,7 +155,7 @@ def _target(row: Row) -> Target:
         raise row.error(f"{indicator} in {year} has no `value`. Give one, or remove the row.")
     if "".join(filter(str.isalnum, row.text("unit").lower().replace("%", "percent"))) not in _UNITS:
         raise row.error(f'the unit is "{row.text("unit")}". Give rates per 100,000, and shares from 0 to 1.')
-    if not any(word in indicator for word in ("share", "coverage", "diabetes_prev")) and any(
+    if not any(word in indicator for word in ("share", "coverage", "diabetes_prev", "hiv_prev")) and any(
         "%" in row.text(c) for c in COLUMNS[2:]
     ):
         raise row.error(f"{indicator} is given as a percentage. Give a rate per 100,000, or a share from 0 to 1.")
@@ -166,7 +198,7 @@ def _targets_table(path: Path) -> Table:
     return table
 
 
-def rows_of_place(table: Table, is_here: Callable[[str], bool] | None) -> list[Row]:
+def rows_of_place(table: Table, is_here: Callable[[str], bool] | None, *, required: bool = True) -> list[Row]:
     """If the table has a column of countries, `is_here` picks the rows."""
     rows = table.rows
     column = next((name for name in PLACE_COLUMNS if name in table.columns), None)
@@ -176,7 +208,7 @@ def rows_of_place(table: Table, is_here: Callable[[str], bool] | None) -> list[R
                 raise row.error(f"`{column}` is empty. Fill it in every row, or remove the column.")
         here = set(filter(is_here, {row.text(column) for row in rows}))
         rows = [row for row in rows if row.text(column) in here]
-        if not rows:
+        if required and not rows:
             raise DataError(f"{table.name} has no rows for the place being fitted. Check its column `{column}`.")
     return rows
 

@@ -1,7 +1,7 @@
 """The symbolic vocabulary in which every model is written."""
 
 from tbcalib.models.builder import Model
-from tbcalib.models.curves import Curve, Episode, Piecewise, Shifted, Trend, ramp, step
+from tbcalib.models.curves import Curve, Episode, Piecewise, Shifted, Trend, Walk, ramp, step
 from tbcalib.models.errors import ModelError
 from tbcalib.models.system import TIME, State, System
 
@@ -16,6 +16,7 @@ __all__ = [
     "State",
     "System",
     "Trend",
+    "Walk",
     "ramp",
     "step",
 ]

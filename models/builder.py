@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from tbcalib.models import expressions
-from tbcalib.models.curves import Curve, Episode, Trend
+from tbcalib.models.curves import Curve, RandomCurve, Trend
 from tbcalib.models.errors import ModelError, unknown
 from tbcalib.models.layout import Layout, Names, Where, as_names
 from tbcalib.models.system import RANGES, TIME, Definition, Domain, Flow, Input, Lever, Output, Parameter, State, System
@@ -114,7 +114,7 @@ class Model:
 
     def input(self, name: str, curve: Curve, *, description: str = "", symbol: str = "") -> sp.Symbol:
         """A quantity that follows a curve in time. The solvers restart at each of its breaks."""
-        if isinstance(curve, Trend | Episode):
+        if isinstance(curve, RandomCurve):
             if curve.name in self._parameters:
                 raise ModelError(f'The name "{curve.name}" is already taken in this model. Choose another.')
             self._parameters[curve.name] = Parameter(curve.name, "real", curve.coefficients)

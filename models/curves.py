@@ -4,10 +4,10 @@ Every curve is a polynomial of degree three or less between its breaks, and is l
 Solvers therefore receive a curve as numbers, and one compiled model serves every country.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+from itertools import compress, pairwise
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
@@ -118,7 +118,29 @@ def _autoregressive(gaps: Array, memory: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Trend:
+class RandomCurve:
+    """A curve that is linear in the elements of the vector parameter `name`, which are standard normal."""
+
+    name: str
+    knots: Sequence[float]
+
+    @property
+    def timing(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(self.knots)
+
+    def at_times(self, fixed: Mapping[str, float]) -> Self:
+        return self
+
+    def _elements(self, knots: Iterable[float]) -> tuple[str, ...]:
+        return tuple(f"{self.name}[{knot:g}]" for knot in knots)
+
+
+@dataclass(frozen=True)
+class Trend(RandomCurve):
     """A smooth random curve: zero until the first knot, with a slope that wanders around zero after it.
 
     The slope is linear between knots and level after the last. At the knots it is an autoregressive series
@@ -126,8 +148,6 @@ class Trend:
     falls by a factor e over `memory` years. Multiply the curve by the slope's standard deviation.
     """
 
-    name: str
-    knots: Sequence[float]
     memory: float = 5.0
 
     def __post_init__(self) -> None:
@@ -136,19 +156,8 @@ class Trend:
             raise ModelError(f'The trend "{self.name}" needs two or more rising knots and a positive memory.')
 
     @property
-    def timing(self) -> tuple[str, ...]:
-        return ()
-
-    @property
     def coefficients(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}[{knot:g}]" for knot in self.knots[1:])
-
-    @property
-    def breaks(self) -> tuple[float, ...]:
-        return tuple(self.knots)
-
-    def at_times(self, fixed: Mapping[str, float]) -> "Trend":
-        return self
+        return self._elements(self.knots[1:])
 
     def basis(self, t: Array) -> tuple[Array, Array]:
         """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
@@ -160,17 +169,17 @@ class Trend:
 
 
 @dataclass(frozen=True)
-class Episode:
+class Episode(RandomCurve):
     """A rough random curve: straight between knots, and zero up to the first and from the last.
 
     At the knots between, it is `sizes` times an autoregressive series with unit variance, whose innovations are
     the elements of the vector parameter `name`. Its correlation falls by a factor e over `memory` years.
+    With `halved`, the fixed-step solver takes two steps between knots that are only a month apart.
     """
 
-    name: str
-    knots: Sequence[float]
     sizes: Sequence[float]
     memory: float = 1.0
+    halved: bool = False
 
     def __post_init__(self) -> None:
         for field in ("knots", "sizes"):
@@ -181,19 +190,8 @@ class Episode:
             )
 
     @property
-    def timing(self) -> tuple[str, ...]:
-        return ()
-
-    @property
     def coefficients(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}[{knot:g}]" for knot in self.knots[1:-1])
-
-    @property
-    def breaks(self) -> tuple[float, ...]:
-        return tuple(self.knots)
-
-    def at_times(self, fixed: Mapping[str, float]) -> "Episode":
-        return self
+        return self._elements(self.knots[1:-1])
 
     def basis(self, t: Array) -> tuple[Array, Array]:
         """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
@@ -201,7 +199,33 @@ class Episode:
         return np.zeros(len(t)), np.column_stack([np.interp(t, self.knots, np.pad(column, 1)) for column in series.T])
 
 
-Curve = Piecewise | Shifted | Trend | Episode
+@dataclass(frozen=True)
+class Walk(RandomCurve):
+    """A random walk: zero until the first knot, straight between knots, and level after the last.
+
+    From one knot to the next it moves by its one of `sizes` times an element of the vector parameter `name`.
+    Where a size is zero it is level, and has no element.
+    """
+
+    sizes: Sequence[float]
+
+    def __post_init__(self) -> None:
+        for field in ("knots", "sizes"):
+            object.__setattr__(self, field, tuple(map(float, getattr(self, field))))
+        if len(self.sizes) != len(self.knots) - 1 or not any(self.sizes) or min(np.diff(self.knots)) <= 0:
+            raise ModelError(f'The walk "{self.name}" needs rising knots, and a size for each gap between them.')
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        return self._elements(compress(self.knots[1:], self.sizes))
+
+    def basis(self, t: Array) -> tuple[Array, Array]:
+        """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
+        passed = np.clip((t[:, None] - np.array(self.knots[:-1])) / np.diff(self.knots), 0, 1)
+        return np.zeros(len(t)), (passed * self.sizes)[:, np.flatnonzero(self.sizes)]
+
+
+Curve = Piecewise | Shifted | Trend | Episode | Walk
 
 
 def slopes(times: Array, heights: Array) -> tuple[list[float], list[float]]:

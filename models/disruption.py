@@ -1,5 +1,6 @@
-"""Give any model a disruption whose size and course are to be estimated."""
+"""Give any model disruptions whose size and course are to be estimated."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,34 +10,42 @@ from tbcalib.models.curves import Episode
 from tbcalib.models.errors import ModelError
 from tbcalib.models.system import POPULATION, Input, Output, Parameter, System
 
-SHAPE, SIZE, UNREPORTED = "disruption", "disruption_sd", "disruption_unreported"
-"""The parameters added: the episode's innovations, its typical size, and the share that is under-reporting."""
-COURSE = "disruption_course"
-"""The input added."""
-_SERVICE = "diagnosis_ratio"
+PANDEMIC, RECENT = "disruption", "recent_disruption"
+"""The episodes' names. Each adds a vector of that name, a parameter for its typical size, and an input."""
+UNREPORTED = "disruption_unreported"
+"""The share of each that is under-reporting."""
+SERVICE = "diagnosis_ratio"
+_WORDS = {PANDEMIC: ("the pandemic's disruption", "o"), RECENT: ("the change since 2025", "n")}
 
 
-def with_disruption(system: System, episode: Episode, lever: str, reported: str) -> System:
-    """A share of the episode, on the log scale, changes only the output `reported`. The rest scales `lever`.
+def course_of(episode: str) -> str:
+    """The name of an episode's input."""
+    return f"{episode}_course"
 
-    With the input `COURSE` at zero, the system behaves as it did before.
+
+def with_disruption(system: System, episodes: Sequence[Episode], lever: str, reported: str) -> System:
+    """A share of each episode, on the log scale, changes only the output `reported`. The rest scales `lever`.
+
+    With their inputs at zero, the system behaves as it did before.
     """
-    named: tuple[Any, ...] = (*system.parameters, *system.inputs, *system.definitions, *system.outputs)
-    taken = {item.name for item in named}
-    for name in taken & {SHAPE, SIZE, UNREPORTED, COURSE, _SERVICE}:
-        raise ModelError(f'The name "{name}" is needed for the observed disruption. Give yours another.')
-    change, unreported = sp.Symbol(SIZE) * sp.Symbol(COURSE), sp.Symbol(UNREPORTED)
+    parameters, inputs, symbols = [Parameter(UNREPORTED, "probability")], [], {UNREPORTED: "u"}
+    change, unreported = sp.Integer(0), sp.Symbol(UNREPORTED)
+    for episode in episodes:
+        (what, letter), size, course = _WORDS[episode.name], f"{episode.name}_sd", course_of(episode.name)
+        parameters += [Parameter(size), Parameter(episode.name, "real", episode.coefficients)]
+        inputs.append(Input(course, episode, f"Course of {what}"))
+        symbols |= {course: f"g_{letter}(t)", size: rf"\sigma_{letter}"}
+        change += sp.Symbol(size) * sp.Symbol(course)
     real, people = sp.exp((1 - unreported) * change), POPULATION
-    description = "Rate of diagnosis, relative to no pandemic"
+    service = Output(SERVICE, real * people, people, 1.0, "ratio", "Rate of diagnosis, relative to no disruption")
+    named: tuple[Any, ...] = (*system.parameters, *system.inputs, *system.definitions, *system.outputs)
+    added: tuple[Any, ...] = (*parameters, *inputs, service)
+    for name in {item.name for item in named} & {item.name for item in added}:
+        raise ModelError(f'The name "{name}" is needed for the observed disruption. Give yours another.')
     return replace(
         system,
-        parameters=(
-            *system.parameters,
-            Parameter(SIZE),
-            Parameter(UNREPORTED, "probability"),
-            Parameter(SHAPE, "real", episode.coefficients),
-        ),
-        inputs=(*system.inputs, Input(COURSE, episode, "Course of the observed disruption")),
+        parameters=(*system.parameters, *parameters),
+        inputs=(*system.inputs, *inputs),
         definitions=tuple(
             replace(item, expression=item.expression * real) if item.lever == lever else item
             for item in system.definitions
@@ -46,7 +55,7 @@ def with_disruption(system: System, episode: Episode, lever: str, reported: str)
                 replace(item, numerator=item.numerator * sp.exp(unreported * change)) if item.name == reported else item
                 for item in system.outputs
             ),
-            Output(_SERVICE, real * people, people, 1.0, "ratio", description, plotted=True),
+            replace(service, plotted=True),
         ),
-        symbols={**system.symbols, COURSE: "g_o(t)", SIZE: r"\sigma_o", UNREPORTED: "u"},
+        symbols={**system.symbols, **symbols},
     )

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from functools import cache
 from typing import Any
 
-from tbcalib.models.curves import Episode, Piecewise, Shifted, Trend
+from tbcalib.models.curves import Episode, Piecewise, Shifted, Trend, Walk
 from tbcalib.models.expressions import decode, encode
 from tbcalib.models.system import Definition, Flow, Input, Lever, Output, Parameter, State, System
 
-_CURVES: dict[str, Any] = {kind.__name__: kind for kind in (Piecewise, Shifted, Trend, Episode)}
+_CURVES: dict[str, Any] = {kind.__name__: kind for kind in (Piecewise, Shifted, Trend, Episode, Walk)}
 
 
 def to_dict(system: System) -> dict[str, Any]:

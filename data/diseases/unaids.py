@@ -1,18 +1,18 @@
 """UNAIDS's estimates, with a row for each indicator and year."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from tbcalib.data.diseases.series import as_target, bound_columns, only_table, tables_in
 from tbcalib.data.tables import Row, Table, plain_name
 from tbcalib.data.targets import Target
 
-COVERAGE = "art_coverage"
+COVERAGE, _COVERAGE_COLUMN = "art_coverage", "art_coverage_pct"
 INDICATORS = {
     "new_infections": "incidence",
     "aids_deaths": "mortality",
     "plhiv": "prevalence",
-    "art_coverage_pct": COVERAGE,
+    _COVERAGE_COLUMN: COVERAGE,
 }
 FORMAT = f"a table of UNAIDS's estimates with the columns year, indicator ({', '.join(INDICATORS)}), value, lo and hi"
 
@@ -22,13 +22,24 @@ def find(paths: Iterable[Path]) -> Table | None:
     return only_table((t for t in tables if any(_indicator(row) for row in t)), "UNAIDS's estimates")
 
 
+def find_all(paths: Sequence[Path]) -> list[Table]:
+    """That table, and one with a column for the coverage of ART."""
+    wide = only_table(tables_in(paths, lambda names: {"year", _COVERAGE_COLUMN} <= names), "the coverage of ART")
+    return [table for table in (find(paths), wide) if table]
+
+
 def _indicator(row: Row) -> str:
-    return INDICATORS.get(plain_name(row.text("indicator")), "")
+    return COVERAGE if _is_wide(row) else INDICATORS.get(plain_name(row.text("indicator")), "")
+
+
+def _is_wide(row: Row) -> bool:
+    return _COVERAGE_COLUMN in row.table.columns
 
 
 def _target(row: Row, indicator: str) -> Target | None:
     """A flag marks a limit. `<100` says only that the truth is below 100, and `>95` cannot be fitted."""
-    columns, whole = ["value", *bound_columns(row.table)], 100 if indicator == COVERAGE else 1
+    columns = [_COVERAGE_COLUMN if _is_wide(row) else "value", *bound_columns(row.table)]
+    whole = 100 if indicator == COVERAGE else 1
     value, lower, upper = (None if (x := row.number(column)) is None else x / whole for column in columns)
     flags = [row.text(f"{column}_flag") for column in columns]
     if unknown := set(flags) - {"", "<", ">"}:
@@ -42,6 +53,13 @@ def _target(row: Row, indicator: str) -> Target | None:
     if flags[2] == ">" and indicator == COVERAGE:
         upper = 1
     return as_target(row, indicator, value, 0 if flags[1] == "<" else lower, upper)
+
+
+def latest_edition(rows: list[Row]) -> tuple[list[Row], str]:
+    """Of rows that say their `edition`, those of the one that reaches furthest, and its name if there were others."""
+    editions = {row.text("edition") for row in rows}
+    latest = max(rows, key=lambda row: (row.year(), row.text("edition"))).text("edition") if len(editions) > 1 else ""
+    return [row for row in rows if len(editions) == 1 or row.text("edition") == latest], latest
 
 
 def series(rows: list[Row]) -> list[Target]:

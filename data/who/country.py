@@ -23,17 +23,17 @@ class CountryData:
 
     def __init__(self, collection: Collection, iso3: str, kinds: Sequence[str] = USED) -> None:
         chosen = {kind: collection.choose(kind, iso3) for kind in kinds}
-        self.iso3 = iso3
+        self.iso3, self.collection = iso3, collection
         self.files: dict[str, WhoFile] = {kind: file for kind, (file, _) in chosen.items() if file}
         self.notes = [*collection.notes, *(note for _, note in chosen.values() if note)]
 
-    def _rows(self, kind: str) -> list[Row]:
+    def rows(self, kind: str) -> list[Row]:
         return self.files[kind].countries[self.iso3] if kind in self.files else []
 
     def figures(self, kind: str, column: str) -> dict[int, Figure]:
         """A column by year, with the bounds in its `_lo` and `_hi` columns."""
         found: dict[int, Figure] = {}
-        for row in self._rows(kind):
+        for row in self.rows(kind):
             value = row.number(column)
             if value is None:
                 continue
@@ -66,7 +66,7 @@ class CountryData:
 
     def cases_by_age(self) -> tuple[int, dict[str, list[Figure]]]:
         """The latest year, and for each age group that it has by sex, the incident cases of the two sexes."""
-        rows = [row for row in self._rows("ages") if row.text("risk_factor") == "all" and row.text("sex") in ("m", "f")]
+        rows = [row for row in self.rows("ages") if row.text("risk_factor") == "all" and row.text("sex") in ("m", "f")]
         year, found = max((row.year() for row in rows), default=0), {}
         for row in (row for row in rows if row.year() == year):
             best, lower, upper = (row.number(column) for column in ("best", "lo", "hi"))
@@ -79,7 +79,7 @@ class CountryData:
         return year, {group: [found[group, sex] for sex in "mf"] for group in groups}
 
     def provisional(self) -> list[Report]:
-        return provisional_reports(self._rows("provisional"))
+        return provisional_reports(self.rows("provisional"))
 
     def source(self, kind: str) -> str:
         return f"WHO, {self.files[kind].edition(kind)}"

@@ -18,6 +18,19 @@ from tbcalib.data.sheets import SIZE_LIMIT
 from tbcalib.data.who.files import KINDS, WhoFile, open_who_file
 
 WHO_URL = "https://extranet.who.int/tme/generateCSV.asp"
+_REPORTS = "https://raw.githubusercontent.com/GTB-TME"
+PINNED = {
+    "surveys": (
+        f"{_REPORTS}/gtbreport2024/afbe537729f227f08d670e0e82b214634f4610af/data/gtb/other/svy.prev.rda",
+        "8aa7c0f7bc4403ec778a1a0c49a47228871b65a4cbe8d73469bb3147cb432d05",
+    ),
+    "survey_cases": (
+        f"{_REPORTS}/gtbreport2022/bfa9b80f9a03c4c9d3b06c2d91b620c1d699fdb1/csv/svy.prevcases_2022-08-29.csv",
+        "794cb3e6bc6640d91963f644d29bb68b597d0a9967ce1e8196ec92be4f4be010",
+    ),
+}
+"""The surveys are not among WHO's exports, but in its reports' repositories: each file's address and SHA-256."""
+FETCHED = tuple(name for name, kind in KINDS.items() if kind.dataset)
 TRIES = 3
 FIRST_WAIT = 2.0
 """Seconds before the second try. Each wait is twice the last."""
@@ -46,13 +59,20 @@ class _Refused(Exception):
 
 
 def stored_path(folder: Path, kind: str) -> Path:
-    return folder / f"{KINDS[kind].dataset}.csv"
+    return folder / f"{KINDS[kind].dataset}{Path(PINNED[kind][0]).suffix if kind in PINNED else '.csv'}"
+
+
+def _address(kind: str, base_url: str) -> tuple[str, str]:
+    """Where a file is, and its hash if that is known. A mirror serves every file, the surveys too."""
+    if kind in PINNED and base_url == WHO_URL:
+        return PINNED[kind]
+    return f"{base_url}{'&' if '?' in base_url else '?'}ds={KINDS[kind].dataset}", ""
 
 
 def stored(folder: Path) -> dict[str, Download | None]:
     """The files in the folder. A record is None if it is missing, or if the file was changed since."""
     found: dict[str, Download | None] = {}
-    for kind in KINDS:
+    for kind in FETCHED:
         path = stored_path(folder, kind)
         if path.is_file():
             try:
@@ -82,13 +102,15 @@ def _receive(url: str, path: Path, timeout: float, tick: Callable[[int, int | No
             raise DataError(f"it was cut off after {size:,} of {total:,} bytes")
 
 
-def _accept(path: Path, kind: str, earlier: Path) -> WhoFile:
+def _accept(path: Path, kind: str, earlier: Path, digest: str) -> WhoFile:
     """A server that does not announce a length can stop anywhere unnoticed, so the contents must show it."""
+    content = path.read_bytes()
+    if digest and hashlib.sha256(content).hexdigest() != digest:
+        raise DataError("the answer is not the file that WHO published: its hash differs")
     new = next((file for file in open_who_file(path) if kind in file.kinds), None)
     if new is None:
         raise DataError(f"the answer is not WHO's table of {KINDS[kind].title}")
-    content = path.read_bytes()
-    if not content.endswith((b"\n", b"\r")):
+    if new.table.is_text and not content.endswith((b"\n", b"\r")):
         raise DataError("it was cut off in the middle of a row")
     try:
         old = open_who_file(earlier)[0]
@@ -112,7 +134,7 @@ def download(
     folder: Path, kind: str, base_url: str, timeout: float, tick: Callable[[int, int | None], None]
 ) -> Download:
     """Fetch one file. `tick` gets the bytes so far, and the total if it is known."""
-    url, target = f"{base_url}{'&' if '?' in base_url else '?'}ds={KINDS[kind].dataset}", stored_path(folder, kind)
+    (url, digest), target = _address(kind, base_url), stored_path(folder, kind)
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"), tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as staging:
         for attempt in range(TRIES):
@@ -120,7 +142,7 @@ def download(
             path = Path(staging) / f"{attempt}.csv"
             try:
                 _receive(url, path, timeout, tick)
-                file = _accept(path, kind, target)
+                file = _accept(path, kind, target, digest)
                 today = datetime.datetime.now(datetime.UTC).date().isoformat()
                 record = Download(kind, url, today, file.edition(kind), file.digest, path.stat().st_size)
             except (DataError, _Refused, requests.RequestException, HTTPError) as error:

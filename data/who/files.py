@@ -14,12 +14,18 @@ from tbcalib.data.tables import Row, Table, files_in, find_tables, stamp
 
 @dataclass(frozen=True)
 class Kind:
-    """A file is of this kind if it has one of the `marks`. Its last year plus `lag` is that of WHO's report."""
+    """A file is of this kind if it has one of the `marks`, and the column `beside` them. Its last year plus `lag` is
+    that of WHO's report. A table that is not `by_country` only explains another."""
 
     dataset: str
     title: str
     marks: tuple[str, ...]
     lag: int | None = 1
+    beside: str = ""
+    by_country: bool = True
+
+    def matches(self, columns: Container[str]) -> bool:
+        return any(mark in columns for mark in self.marks) and (not self.beside or self.beside in columns)
 
 
 KINDS = {
@@ -30,16 +36,18 @@ KINDS = {
     "surveillance": Kind("dr_surveillance", "resistance surveillance", ("r_rlt_new",)),
     "ages": Kind("estimates_age_sex", "incidence by age and sex", ("risk_factor",)),
     "provisional": Kind("provisional_notifications", "provisional notifications", ("m_01", "q_1"), None),
-    "dictionary": Kind("dictionary", "data dictionary", ("variable_name",), None),
+    "dictionary": Kind("dictionary", "data dictionary", ("variable_name",), None, by_country=False),
+    "surveys": Kind("prevalence_surveys", "prevalence surveys", ("prev",), None, "case.type"),
+    "survey_cases": Kind("prevalence_survey_cases", "surveys' cases by symptoms", ("screen.group",), None, "cases"),
+    "survey_codes": Kind("", "surveys' codes", ("case.type", "screen.group"), None, "description", by_country=False),
 }
-_MARKS = {mark for kind in KINDS.values() for mark in kind.marks}
 
 
 class WhoFile:
     def __init__(self, table: Table) -> None:
         self.table, self.path = table, table.path
-        self.kinds = [name for name, kind in KINDS.items() if set(kind.marks) & set(table.columns)]
-        if self.kinds != ["dictionary"]:
+        self.kinds = [name for name, kind in KINDS.items() if kind.matches(table.columns)]
+        if any(KINDS[name].by_country for name in self.kinds):
             table.require("year", ("iso3", "country"))
         if not table.rows:
             raise DataError(f"{table.name} has a header but no rows. Download or copy it again.")
@@ -77,7 +85,8 @@ class WhoFile:
 
 @lru_cache(maxsize=24)
 def _open(path: Path, _stamp: object) -> tuple[WhoFile, ...]:
-    return tuple(WhoFile(table) for table in find_tables(path, lambda names: len(names) > 1 and bool(names & _MARKS)))
+    tables = find_tables(path, lambda names: len(names) > 1 and any(kind.matches(names) for kind in KINDS.values()))
+    return tuple(map(WhoFile, tables))
 
 
 def open_who_file(path: Path) -> tuple[WhoFile, ...]:

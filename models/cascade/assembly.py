@@ -20,7 +20,14 @@ def _add_assumptions(c: Cascade) -> None:
         "direction in the long run. Intervals therefore widen with the horizon."
     )
     m.assume("Incidence counts relapses. TB mortality counts deaths before and during treatment.")
-    if options.private:
+    if options.asymptomatic:
+        m.assume(
+            "TB is infectious before it has symptoms. At that stage it does not kill, routine care does not find it, "
+            "and it may heal. It counts in prevalence, and in incidence once its symptoms begin."
+        )
+        m.assume("Notifications are the first treatment of each new or relapse episode, as far as it is reported.")
+        m.assume("A fixed share of TB is in children, and does not transmit.")
+    elif options.private:
         m.assume("Only treatment started in the public sector is notified.")
     if options.hiv:
         m.assume("HIV infection is an outside hazard, equal for everyone. HIV transmission is not modelled.")
@@ -41,8 +48,7 @@ def build(options: CascadeOptions | None = None) -> System:
     natural_history.add_recovery(c)
     natural_history.add_demography(c)
     programme = diagnosis.add_programme(c)
-    diagnosis.add_care_seeking(c, programme)
-    diagnosis.add_diagnosis(c, programme)
+    diagnosis.add_diagnosis(c, programme, diagnosis.add_care_seeking(c, programme))
     treatment.add_treatment(c)
     if c.options.hiv:
         hiv.add_hiv(c)

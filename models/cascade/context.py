@@ -1,7 +1,8 @@
 """The cascade's compartments, and what its parts share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import sympy as sp
 
@@ -11,7 +12,8 @@ from tbcalib.models.curves import Piecewise
 from tbcalib.models.layout import Where
 from tbcalib.models.system import State
 
-UNDETECTED = ("ill", "awaiting_diagnosis", "between_visits")
+FITTED_SINCE = 2000
+"""WHO's series begin here, so a trend that acts on one series alone need not begin earlier."""
 RETURNING = ("failed", "failed_second")
 """Back in the community after first- or second-line treatment, in an episode that has already been notified."""
 
@@ -20,6 +22,7 @@ RETURNING = ("failed", "failed_second")
 class Cascade:
     m: Model
     options: CascadeOptions
+    _inputs: dict[str, sp.Symbol] = field(default_factory=dict)
 
     def having(self, **levels: str) -> dict[str, str]:
         """Those of the levels whose strata this cascade has."""
@@ -43,10 +46,40 @@ class Cascade:
     def recovered(self) -> tuple[str, ...]:
         return self.present("recovered_low", "recovered_high", "recovered_stable", "suppressed")
 
+    @property
+    def symptomatic(self) -> tuple[str, ...]:
+        """Ill, and not on treatment."""
+        return self.present("ill", "awaiting_diagnosis", "between_visits", "returning")
+
+    @property
+    def undetected(self) -> tuple[str, ...]:
+        return (*self.present("asymptomatic"), *self.symptomatic)
+
+    @property
+    def first_stage(self) -> str:
+        """Where disease begins."""
+        return self.undetected[0]
+
+    @property
+    def after_failure(self) -> str:
+        """Where treatment that does not cure leads."""
+        return self.symptomatic[-1]
+
+    @cached_property
+    def fatality(self) -> sp.Expr:
+        """The change over time in the risk of dying of TB, without HIV."""
+        return self.m.define("fatality", sp.exp(self.drift("fatality", "f", 2, FITTED_SINCE)), symbol="f")
+
+    @cached_property
+    def fatality_hiv(self) -> sp.Expr:
+        return self.m.define("fatality_hiv", sp.exp(self.drift("hiv_fatality", "fh", 2, FITTED_SINCE)), symbol="f_h")
+
     def data_or(self, name: str, default: Piecewise, description: str, symbol: str) -> sp.Symbol:
         """An input that follows the country's own data where there are some."""
-        curve = self.options.curves.get(name, default)
-        return self.m.input(name, curve, description=description, symbol=symbol)
+        if name not in self._inputs:
+            curve = self.options.curves.get(name, default)
+            self._inputs[name] = self.m.input(name, curve, description=description, symbol=symbol)
+        return self._inputs[name]
 
     def drift(self, name: str, letter: str, every: int = 1, since: float = 0) -> sp.Expr:
         """A smooth random change over time, on the log or logit scale. It takes one in `every` knot `since` a year."""
@@ -80,9 +113,14 @@ def add_compartments(c: Cascade) -> None:
     if not options.history:
         add("fast_latent", "L_f", "strain hiv", hiv=m.levels("hiv"))
     add("slow_latent", "L_s", "strain hiv history", hiv=m.levels("hiv"))
+    if options.asymptomatic:
+        add("asymptomatic", "A", "strain hiv history")
     add("ill", "I", "strain hiv history")
     add("awaiting_diagnosis", "D", "strain sector hiv history", history=m.levels("history"))
     add("between_visits", "E", "strain hiv history", history=m.levels("history"))
+    if options.asymptomatic and not options.history:
+        # Their episode has been counted. With `history`, that stratum tells them apart.
+        add("returning", "E_r", "strain hiv")
     add("first_line", "T_1", "strain sector hiv")
     if options.resistance:
         add("second_line", "T_2", "strain sector hiv", strain=("dr",))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from tbcalib.models.cascade import hiv
 from tbcalib.models.cascade.context import Cascade
 from tbcalib.models.curves import Piecewise, ramp
 
@@ -33,17 +34,28 @@ def add_programme(c: Cascade) -> Programme:
     return Programme(treatment, reach)
 
 
-def add_care_seeking(c: Cascade, programme: Programme) -> None:
-    m = c.m
-    usual = m.parameter("care_seeking_rate", symbol=r"\delta_0") * sp.exp(
-        c.drift("care_seeking", r"\delta", since=CARE_SEEKING_SINCE)
+Visits = dict[tuple[str, str], sp.Expr]
+"""The rate of repeat visits, by HIV status and sector."""
+
+
+def _care_seeking_change(c: Cascade) -> sp.Expr:
+    if c.options.detection is None:
+        return c.drift("care_seeking", r"\delta", since=CARE_SEEKING_SINCE)
+    shape = c.m.input(
+        "care_seeking_drift", c.options.detection, description="Change in care seeking", symbol=r"g_{\delta}(t)"
     )
+    return c.m.parameter("care_seeking_trend_sd", symbol=r"\sigma_{\delta}") * shape
+
+
+def add_care_seeking(c: Cascade, programme: Programme) -> Visits:
+    m = c.m
+    usual = m.parameter("care_seeking_rate", symbol=r"\delta_0") * sp.exp(_care_seeking_change(c))
     lever = m.lever("patient_delay", "Time from falling ill to first seeking care")
     delay = m.define("first_delay", 1 / usual, lever=lever, symbol="d")
     repeat = m.parameter("repeat_care_seeking_rate", symbol=r"\delta_r")
     lever = m.lever("case_finding", "Rate at which people with undetected TB come to diagnosis, relative to normal")
     access = m.define("access", 1, lever=lever, symbol="a")
-    shares = {"public": sp.Integer(1)}
+    shares, visits = {"public": sp.Integer(1)}, {}
     if c.options.private:
         public = m.define("public_visits", c.m.probability("public_share", "p_0") * programme.reach, symbol="p")
         shares = {"public": public, "private": 1 - public}
@@ -53,11 +65,15 @@ def add_care_seeking(c: Cascade, programme: Programme) -> None:
         first, again = 1 / delay, repeat
         if status == "art":
             sooner = m.parameter("art_care_seeking_ratio", symbol="k_a")
-            first, again = sooner / delay, sooner * usual
+            first, again = sooner / delay, repeat if c.options.asymptomatic else sooner * usual
+        elif status == "untreated":
+            first *= hiv.care_seeking(c)
         for sector, share in shares.items():
+            visits[status, sector] = programme.treatment * access * share * again
             for name, source, rate in (("first_visit", "ill", first), ("repeat_visit", "between_visits", again)):
                 speed = programme.treatment * access * share * rate
                 m.flow(name, source, "awaiting_diagnosis", rate=speed, where=where, to=c.having(sector=sector))
+    return visits
 
 
 def _testing(c: Cascade, sector: str, history: str) -> sp.Expr:
@@ -81,7 +97,7 @@ def _recognition(c: Cascade, sector: str) -> dict[str, sp.Expr]:
     return dict.fromkeys(c.m.levels("history"), found[groups[-1]]) | {"new": found["new"]}
 
 
-def add_diagnosis(c: Cascade, programme: Programme) -> None:
+def add_diagnosis(c: Cascade, programme: Programme, visits: Visits) -> None:
     """A visit ends in treatment or in a return to the community."""
     m = c.m
     visit = m.parameter("visit_rate", symbol="v")
@@ -112,12 +128,17 @@ def add_diagnosis(c: Cascade, programme: Programme) -> None:
                 "first_line": diagnosed * (1 - known) * started,
                 "second_line": diagnosed * known * started_second,
             }
-            counts = [f"start_{history}"] if sector == "public" else []
+            counts = f"start_{history}" if sector == "public" else f"private_start_{history}"
             for line, share in shares.items():
                 if share != 0:
                     where = dict(state.strata)
                     m.flow(
                         "treatment_start", "awaiting_diagnosis", line, rate=visit * share, where=where, counts=counts
                     )
+                    if c.present("returning"):
+                        # The week of waiting is left out, which saves a state for each sector.
+                        again = visits[state.get("hiv", "negative"), sector] * share
+                        own = {stratum: level for stratum, level in state.strata if stratum != "sector"}
+                        m.flow("treatment_restart", "returning", line, rate=again, where=own, to=in_sector)
             missed = visit * (1 - sum(shares.values()))
             m.flow("missed_visit", "awaiting_diagnosis", "between_visits", rate=missed, where=dict(state.strata))

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from tbcalib.models.cascade.context import UNDETECTED, Cascade
+from tbcalib.models.cascade.context import FITTED_SINCE, Cascade
 from tbcalib.models.cascade.hiv import POSITIVE
 from tbcalib.models.layout import Where
 
@@ -18,17 +18,37 @@ def _deaths(c: Cascade, where: Where | None = None) -> sp.Expr:
     return c.m.counted("untreated_death", where) + from_tb * c.m.counted("treated_death", where)
 
 
+def _first_starts(c: Cascade, tag: str = "start") -> sp.Expr:
+    """Treatment starts in one sector. Where the model can tell, as WHO counts them: new and relapse episodes only."""
+    return c.m.counted(f"{tag}_new") + (c.m.counted(f"{tag}_treated") if c.options.history else 0)
+
+
+def _reported(c: Cascade, prefix: str, letter: str) -> sp.Expr:
+    m, name = c.m, f"{prefix}reporting"
+    logit = m.parameter(f"{name}_logit", domain="real", symbol=f"{{{letter}}}_0" if prefix else "r_0")
+    logit += c.drift(name, letter, *((2, FITTED_SINCE) if c.options.asymptomatic else (1, REPORTING_SINCE)))
+    sector = "" if c.options.asymptomatic else "public "
+    lever = m.lever("reporting", f"Share of {sector}treatment starts that is notified", domain="probability")
+    return m.define(f"{prefix}reported", (1 + sp.tanh(logit / 2)) / 2, lever=lever, symbol=letter)
+
+
 def _notifications(c: Cascade) -> sp.Expr:
-    """Public treatment starts. Where history is known, as WHO counts them: new and relapse cases only."""
+    notified = _first_starts(c) * (_reported(c, "", "r") if c.options.series else 1)
+    if c.options.asymptomatic and c.options.private:
+        notified += _first_starts(c, "private_start") * _reported(c, "private_", "r'")
+    return notified
+
+
+def _add_stages(c: Cascade, prevalent: sp.Expr) -> None:
     m = c.m
-    starts = m.counted("start_new") + (m.counted("start_treated") if c.options.history else 0)
-    if not c.options.series:
-        return starts
-    logit = m.parameter("reporting_logit", domain="real", symbol="r_0") + c.drift(
-        "reporting", "r", since=REPORTING_SINCE
+    silent, starts = m.total("asymptomatic"), _first_starts(c)
+    starts += _first_starts(c, "private_start") if c.options.private else 0
+    m.output("asymptomatic", silent, description="TB without symptoms", highest=MOST_CASES)
+    m.output("asymptomatic_share", silent, per=prevalent, description="Prevalent TB without symptoms")
+    m.output(
+        "duration", prevalent, per=m.counted("onset"), ratio=True, description="Years of prevalent TB for each case"
     )
-    lever = m.lever("reporting", "Share of public treatment starts that is notified", domain="probability")
-    return m.define("reported", (1 + sp.tanh(logit / 2)) / 2, lever=lever, symbol="r") * starts
+    m.output("treated", starts, description="Episodes that reach treatment, reported or not", highest=MOST_CASES)
 
 
 def _add_resistance(c: Cascade) -> None:
@@ -69,6 +89,10 @@ def _add_hiv(c: Cascade) -> None:
     )
     on_art = m.counted("onset", {"hiv": "art"})
     m.output("art_coverage", on_art, per=onsets, description="ART among HIV-positive incident TB cases")
+    if c.options.hiv_counted:
+        living, treated = m.total((), positive), m.total((), {"hiv": ("art", "ipt")})
+        m.output("hiv_prevalence", living, per=m.population(), description="People with HIV, at all ages")
+        m.output("hiv_art_coverage", treated, per=living, description="ART among all people with HIV")
 
 
 def add_indicators(c: Cascade) -> None:
@@ -85,9 +109,12 @@ def add_indicators(c: Cascade) -> None:
         plotted=True,
         highest=MOST_CASES,
     )
-    m.output("undetected", m.total(UNDETECTED), description="Undetected TB", plotted=True, highest=MOST_CASES)
+    m.output("undetected", m.total(c.undetected), description="Undetected TB", plotted=True, highest=MOST_CASES)
     ineffective = m.total("first_line", {"strain": "dr"}) if c.options.resistance else 0
-    m.output("prevalence", m.total(UNDETECTED) + ineffective, description="TB prevalence", highest=MOST_CASES)
+    prevalent = m.total(c.undetected) + ineffective
+    m.output("prevalence", prevalent, description="TB prevalence", highest=MOST_CASES)
+    if c.options.asymptomatic:
+        _add_stages(c, prevalent)
     if c.options.resistance:
         _add_resistance(c)
     if c.options.hiv:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from tbcalib.models.curves import Piecewise
+from tbcalib.models.curves import Piecewise, Walk
 
-STRATA = ("resistance", "private", "hiv", "history")
+STRATA = ("resistance", "private", "hiv", "history", "asymptomatic")
 START = 1970.0
 """The year of the pre-treatment equilibrium."""
 
@@ -22,7 +22,11 @@ class CascadeOptions:
         hazard, and counts only a share of deaths on treatment as TB deaths.
     trend_knots: the years at which the slopes of the smooth trends are free. Trends are zero before the first.
     curves: a country's own data, in place of the inputs that parameters describe. The keys are `births`,
-        `hiv_testing`, `art_start` and `art_scale_up`.
+        `hiv_testing`, `art_start`, `art_scale_up`, and those that `treatment.outcome_curve` names.
+    asymptomatic: TB is infectious before it has symptoms. This is the cascade that is set beside surveys and counts,
+        so it brings all else in which that departs from the paper's (docs/cascade.md). It implies `series`.
+    detection: care seeking's course, in place of a smooth trend.
+    hiv_counted: HIV's prevalence and the coverage of ART are known, so they are outputs, and ART has a trend.
     """
 
     resistance: bool = True
@@ -32,3 +36,9 @@ class CascadeOptions:
     series: bool = False
     trend_knots: tuple[float, ...] = (2019, 2023, 2028, 2036, 2051, 2101)
     curves: Mapping[str, Piecewise] = field(default_factory=dict)
+    asymptomatic: bool = False
+    detection: Walk | None = None
+    hiv_counted: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "series", self.series or self.asymptomatic)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from tbcalib.models.cascade.context import Cascade
-from tbcalib.models.curves import ramp
+from tbcalib.models.cascade.options import START
+from tbcalib.models.curves import Piecewise, ramp
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,17 @@ class Hazards:
     death: sp.Expr
 
 
+def outcome_curve(share: str) -> str:
+    """The name of the input by which the parameter for an outcome's share is multiplied in earlier cohorts."""
+    return f"{share}_course"
+
+
+def _course(c: Cascade, line: str, outcome: str, group: str) -> sp.Expr:
+    description = f"{line.replace('_', '-').capitalize()} {outcome}{' with HIV' * bool(group)}, relative to today"
+    symbol = f"o_{{{outcome[0]}{'1' if line == 'first_line' else '2'}{'h' * bool(group)}}}(t)"
+    return c.data_or(outcome_curve(f"{line}_{outcome}{group}"), Piecewise([START], [1]), description, symbol)
+
+
 def _hazards(c: Cascade, line: str, group: str = "") -> Hazards:
     """A cohort's outcomes as hazards: completion (success or failure) has the rate 1 / duration."""
     n, h = ("1" if line == "first_line" else "2"), (",h" if group else "")
@@ -26,6 +38,11 @@ def _hazards(c: Cascade, line: str, group: str = "") -> Hazards:
         c.m.probability(f"{line}_{outcome}{group}", f"{outcome[0]}_{{{n}{h}}}")
         for outcome in ("success", "failure", "lost", "death")
     )
+    if c.options.asymptomatic:
+        failure, lost, death = (
+            share * _course(c, line, outcome, group)
+            for share, outcome in ((failure, "failure"), (lost, "lost"), (death, "death"))
+        )
     completion = c.m.parameter(f"{line}_completion_rate", symbol=rf"\tau_{n}")
     per_share = completion / (success + failure)
     return Hazards(completion, success / (success + failure), lost * per_share, death * per_share)
@@ -59,16 +76,16 @@ def _first_line(c: Cascade, switched: sp.Expr) -> None:
             helped = c.m.probability("first_line_suppression_dr", "p_{sup}") if c.options.history else 0
             failing = h.completion * (1 - helped)
             exits = [("switch", "second_line", failing * switched, {})]
-            exits += [("failure", "between_visits", failing * (1 - switched), failed)]
+            exits += [("failure", c.after_failure, failing * (1 - switched), failed)]
             exits += (
                 [("suppression", "suppressed", (h.completion + defaults[label]) * helped, treated)] if helped else []
             )
         else:
             helped = h.cured
             exits = [("cure", "recovered_low", h.completion * helped, treated)]
-            exits += [("failure", "between_visits", h.completion * (1 - helped), failed)]
+            exits += [("failure", c.after_failure, h.completion * (1 - helped), failed)]
             exits += [("default", "recovered_high", defaults[label] * helped, treated)]
-        exits += [("default", "between_visits", defaults[label] * (1 - helped), failed)]
+        exits += [("default", c.after_failure, defaults[label] * (1 - helped), failed)]
         for name, target, rate, to in exits:
             m.flow(name, "first_line", target, rate=rate, where=dict(state.strata), to=to)
         # Deaths on treatment come early, so a scenario that makes more patients leave must not spare them.
@@ -84,7 +101,7 @@ def _second_line(c: Cascade) -> None:
             usual = m.parameter("second_line_default_rate_private", symbol=r"\phi_{2,pr}")
         default = _default_rate(c, "second_line", sector, h.completion, usual)
         for name, rate in (("default", default), ("failure", h.completion * (1 - h.cured))):
-            m.flow(name, "second_line", "between_visits", rate=rate, where=where, to=c.having(history="failed_second"))
+            m.flow(name, "second_line", c.after_failure, rate=rate, where=where, to=c.having(history="failed_second"))
     m.flow("cure", "second_line", "recovered_low", rate=h.completion * h.cured, to=c.having(history="treated"))
     for status, where in c.each("hiv", "negative"):
         if status != "ipt":
