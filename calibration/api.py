@@ -1,11 +1,12 @@
 """The verbs of the Python interface. The command line calls these."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tbcalib.data.targets import MonthlyTarget
-from tbcalib.errors import InputError, as_input_error
+from tbcalib.errors import InputError, SolverError, as_input_error
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress, as_progress
 from tbcalib.resources import choose_cores
@@ -57,8 +58,8 @@ def fit(country: str, *, cores: int | None = None, progress: bool | Progress = T
     """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
 
     What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`, `monthly`, `contacts`,
-    `by_age`. How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`, `rounds`, `projection_draws`.
-    Each is the command line's option of that name.
+    `by_age`, `withhold`, `disruption`. How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`, `rounds`,
+    `projection_draws`. Each is the command line's option of that name.
     """
     settings, options = split_options(options)
     reporter, cores = as_progress(progress), choose_cores(cores)
@@ -67,11 +68,14 @@ def fit(country: str, *, cores: int | None = None, progress: bool | Progress = T
 
 def _sample(problem: Problem, settings: Settings, cores: int, progress: Progress) -> "Fit":
     from tbcalib.fitted import Fit
-    from tbcalib.report.summary import verdict_lines
+    from tbcalib.report.summary import reality_lines, verdict_lines
 
     result = Fit.sample(problem, settings, cores, progress)
     for line in verdict_lines(result.diagnostics):
         progress.say(line)
+    with suppress(SolverError):  # It comes again with any table, by when the posterior can be saved.
+        for line in reality_lines(result.reality):
+            progress.say(line)
     return result
 
 

@@ -32,15 +32,22 @@ def fetch_data(
         raise InputError(f"The time-out is {timeout}. Give a positive number of seconds.")
     url, reporter = url or os.environ.get("TBCALIB_WHO_URL") or download.WHO_URL, as_progress(progress)
     failures = []
-    for name, kind in KINDS.items():
+    for name in download.FETCHED:
+        kind = KINDS[name]
         try:
             with reporter.transfer(kind.title) as tick:
                 record = download.download(who_folder(), name, url, timeout, tick)
-        except download.Unreachable as error:
-            failures.append(f"{error} The remaining files were not tried.")
-            break
         except DataError as error:
-            failures.append(str(error))
+            if name in download.PINNED:
+                # They come from another server, which a mirror or a firewall may lack, and fits can do without them.
+                reporter.say(
+                    f"Caution: not fetched, {error} Download {download.PINNED[name][0]} and add it with --data."
+                )
+            elif isinstance(error, download.Unreachable):
+                failures.append(f"{error} The remaining files were not tried.")
+                break
+            else:
+                failures.append(str(error))
         except OSError as error:
             raise InputError(
                 f"{who_folder()} cannot be written: {error.strerror}. Free some space, or set TBCALIB_CACHE."

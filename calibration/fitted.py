@@ -2,6 +2,7 @@
 
 import datetime
 import uuid
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,15 +18,17 @@ from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.misfit import fit_tables, misfit
 from tbcalib.inference.results import coefficient_draws
 from tbcalib.inference.verdict import Diagnostics
-from tbcalib.problem import BASELINE, OBSERVED, Problem
+from tbcalib.problem import BASELINE, Problem
 from tbcalib.progress import Progress
 from tbcalib.questions.asking import Questions
+from tbcalib.questions.today import today_table
+from tbcalib.reality.table import reality_table
 from tbcalib.resources import choose_cores
 from tbcalib.runs import folder, storage
-from tbcalib.runs.record import FITTED, Record
+from tbcalib.runs.record import FITTED, JUDGED, Record
 from tbcalib.scenarios.projection import Projection, Projector, horizon_for, table_names
 from tbcalib.scenarios.reader import read_scenario, read_scenarios, standard_scenarios
-from tbcalib.scenarios.scenario import AS_OBSERVED, Scenario
+from tbcalib.scenarios.scenario import ESTIMATED, Scenario, estimated_scenarios
 from tbcalib.settings import Settings
 from tbcalib.solvers.base import Solver
 from tbcalib.solvers.compiler import CannotCompile
@@ -49,7 +52,7 @@ class Fit:
         identity, now = uuid.uuid4().hex, datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         set_attribute(idata, "run_id", identity)
         record = Record(problem, settings, idata, diagnostics, identity, now, storage.installed_versions())
-        fit = cls(replace(record, scenarios=(AS_OBSERVED,) if problem.disruption else ()), cores, progress)
+        fit = cls(replace(record, scenarios=estimated_scenarios(problem)), cores, progress)
         try:
             tables = fit._fit_tables()
         except SolverError:  # It comes again with any table, by when the posterior can be saved.
@@ -135,6 +138,22 @@ class Fit:
         table = self._fit_tables().get("fit_monthly")
         return None if table is None else table.copy()
 
+    def _judged(self) -> Mapping[str, pd.DataFrame]:
+        if not all(name in self._record.tables for name in JUDGED):
+            tables = {"reality": reality_table(self._projector), "today": today_table(self._projector.as_fitted())}
+            self._record = replace(self._record, tables={**tables, **self._record.tables})
+        return self._record.tables
+
+    @property
+    def reality(self) -> pd.DataFrame:
+        """The fit beside the figures that it was not fitted to: the contents of reality.csv."""
+        return self._judged()["reality"].copy()
+
+    @property
+    def today(self) -> pd.DataFrame:
+        """Who is missed, the trend since 2015, and the disruptions' depth: the contents of today.csv."""
+        return self._judged()["today"].copy()
+
     @property
     def estimates(self) -> pd.DataFrame:
         """Every indicator by year, for the baseline and the scenarios so far: the contents of estimates.csv."""
@@ -152,8 +171,8 @@ class Fit:
         return None if table is None else table.copy()
 
     def _project(self, scenarios: list[Scenario], horizon: int | None) -> Projection:
-        if self.problem.disruption and all(scenario.name != OBSERVED for scenario in scenarios):
-            scenarios = [next(s for s in self.scenarios if s.name == OBSERVED), *scenarios]
+        asked = [scenario.name for scenario in scenarios]
+        scenarios = [*(s for s in self.scenarios if s.name in ESTIMATED and s.name not in asked), *scenarios]
         record, names = self._record, [scenario.name for scenario in scenarios]
         others = [scenario for scenario in record.scenarios if scenario.name not in names]
         horizon = horizon_for([*others, *scenarios], record.horizon if horizon is None else horizon)
@@ -207,6 +226,7 @@ class Fit:
         if not all(name in self._record.tables for name in table_names(self.problem)):
             self._project([], None)
         self._fit_tables()
+        self._judged()
         return self._record
 
     def _page(self) -> bytes:

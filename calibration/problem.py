@@ -1,7 +1,7 @@
 """A calibration problem: a place, a model, a prior for each parameter, and targets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from tbcalib.data.places import Place
-from tbcalib.data.targets import Target
+from tbcalib.data.targets import MonthlyTarget, Target
 from tbcalib.errors import InputError
 from tbcalib.models import Piecewise, System
+from tbcalib.models.disruption import RECENT, course_of
 from tbcalib.models.errors import suggestion
 from tbcalib.models.system import RANGES, Parameter
 from tbcalib.priors import Prior
@@ -19,6 +20,9 @@ from tbcalib.solvers.task import NUDGE, Reading, Task, input_map
 
 LAST_YEAR = 2100
 BASELINE, OBSERVED = "baseline", "observed"
+OBSERVED_PANDEMIC, OBSERVED_RECENT = "observed_pandemic", "observed_since_2025"
+"""The two parts of `OBSERVED`, in a fit that reaches into `RECENT_FROM`."""
+RECENT_FROM = 2025
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Problem:
     `scenarios` come with the model, each as it would stand in a file. `standard` names those projected by default.
     `counterfactuals` are those of them that give attributable fractions, each with the cause that it measures: the
     first has no such cause at all, and each of the rest has one alone. `end_tb` says whether End TB's milestones apply.
+    `unfitted` are figures at hand that are not in the likelihood, by which the fit is judged.
     """
 
     place: Place
@@ -43,6 +48,7 @@ class Problem:
     standard: tuple[str, ...] = ()
     counterfactuals: Mapping[str, str] = field(default_factory=dict)
     end_tb: bool = True
+    unfitted: tuple[Target, ...] = ()
 
     def __post_init__(self) -> None:
         missing = [parameter.name for parameter in self.system.parameters if parameter.name not in self.priors]
@@ -54,7 +60,7 @@ class Problem:
         object.__setattr__(self, "system", self.system.at_times(self.fixed))
         if not self.targets:
             raise InputError(f"There is nothing to fit for {self.place.name}. Give targets, or a later --until.")
-        for target in self.targets:
+        for target in (*self.targets, *self.unfitted):
             _check_target(target, self.system)
 
     @property
@@ -69,11 +75,27 @@ class Problem:
         return max(target.year for target in counted or self.targets)
 
     @property
+    def last_whole_year(self) -> int:
+        """The same, of yearly figures: months may go on into a year that is not over."""
+        yearly = [target for target in self.targets if not isinstance(target, MonthlyTarget)]
+        return max(target.year for target in yearly if target.year <= self.last_fitted_year)
+
+    @property
     def undisrupted(self) -> System:
         """The baseline's system. It has the same equations and takes the same coefficients."""
+        return self._without(self.disruption)
+
+    def _without(self, names: Container[str]) -> System:
         zero = Piecewise([self.system.start], [0])
-        inputs = (replace(item, curve=zero) if item.name in self.disruption else item for item in self.system.inputs)
+        inputs = (replace(item, curve=zero) if item.name in names else item for item in self.system.inputs)
         return replace(self.system, inputs=tuple(inputs))
+
+    @property
+    def histories(self) -> dict[str, System]:
+        """The system of each projection that scenarios can be compared with."""
+        found = {BASELINE: self.undisrupted} | ({OBSERVED: self.system} if self.disruption else {})
+        recent = course_of(RECENT)
+        return found | ({OBSERVED_PANDEMIC: self._without([recent])} if recent in self.disruption else {})
 
     @cached_property
     def parameter_of(self) -> dict[str, Parameter]:

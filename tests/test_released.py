@@ -1,5 +1,6 @@
 """The two promises: programs written against a release keep working, and what it stored opens whole."""
 
+import html
 import json
 import shutil
 import tarfile
@@ -13,7 +14,7 @@ from released.inputs import program
 import tbcalib
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("version_*.tar.xz"))
-AS_BEFORE = {}
+AS_BEFORE = {"strata": "no-asymptomatic", "until": 2019}
 """The options with which docs/new-country.md says that WHO's series are fitted as the first release fitted them."""
 
 
@@ -46,7 +47,7 @@ def test_a_stored_run_is_reported_and_saved_again_with_nothing_lost(release, nam
         assert status == 3, err  # These runs are too short to converge.
     before, after = (tbcalib.load(path, progress=False) for path in (release / name, folder))
     assert (after.problem, after.diagnostics) == (before.problem, before.diagnostics)
-    assert after.problem.place.name in (folder / "report.html").read_text(encoding="utf-8")
+    assert after.problem.place.name in html.unescape((folder / "report.html").read_text(encoding="utf-8"))
     for path in (release / name).glob("*.csv"):
         stored, again = pd.read_csv(path), pd.read_csv(folder / path.name)
         assert list(again.columns) == list(stored.columns)

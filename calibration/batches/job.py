@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tbcalib.models import serial
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
+from tbcalib.report.summary import serious_misses
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 
@@ -24,7 +25,7 @@ COUNTS, RATES = ("cases", "deaths"), ("incidence", "mortality")
 
 
 def _headline(fit: "Fit", year: int) -> dict[str, Any]:
-    d, estimates = fit.diagnostics, fit.estimates
+    d, estimates, latest = fit.diagnostics, fit.estimates, fit.problem.last_whole_year
     status = "converged" if d.converged else "approximate" if d.usable else "failed_checks"
     reasons = [f"reliability {d.approximate['grade']}"] if d.approximate else [*d.reasons]
     reasons += ["fit it without --quick"] if d.approximate and not d.usable else []
@@ -34,8 +35,10 @@ def _headline(fit: "Fit", year: int) -> dict[str, Any]:
         entry for entry in d.misfit if entry["indicator"].startswith(RATES) and entry["indicator"] != "incidence_dr"
     ]
     row |= {key: sum(entry[key] for entry in burden) for key in ("targets", "inside")} | {"year": year}
-    rates = estimates[(estimates.scenario == fit.problem.fitted_scenario) & (estimates.year == year)]
-    figures = {x.indicator: x for x in rates.itertuples() if x.indicator in RATES}
+    row |= {"latest_year": latest, "serious_misses": "; ".join(serious_misses(fit.reality))}
+    rates = estimates[(estimates.scenario == fit.problem.fitted_scenario) & estimates.indicator.isin(RATES)]
+    figures = {x.indicator: x for x in rates[rates.year == year].itertuples()}
+    figures |= {f"latest_{x.indicator}": x for x in rates[rates.year == latest].itertuples()}
     if fit.scenarios:
         row["scenario"] = name = fit.scenarios[0 if fit.problem.disruption or fit.problem.counterfactuals else -1].name
         impact = fit.impact[fit.impact.scenario == name]
@@ -46,12 +49,11 @@ def _headline(fit: "Fit", year: int) -> dict[str, Any]:
 
 
 def _draws(fit: "Fit", projection: "Projection", year: int) -> list[dict[str, Any]]:
-    """What adds up over countries: the burden in one year, and each scenario's excess."""
-    found, yearly = [], projection.draws
+    """What adds up over countries: the burden in one year and in the latest, and each scenario's excess."""
+    found, yearly, fitted = [], projection.draws, fit.problem.fitted_scenario
+    years = sorted({year, min(max(year, fit.problem.last_whole_year), int(yearly.year[-1]))})
     for count in (name for name in COUNTS if name in yearly):
-        parts = [
-            (fit.problem.fitted_scenario, count, year, year, yearly[count].sel(scenario=fit.problem.fitted_scenario))
-        ]
+        parts = [(fitted, count, own, own, yearly[count].sel(scenario=fitted)) for own in years]
         for scenario in fit.scenarios:
             changed, usual = (yearly[count].sel(scenario=s) for s in (scenario.name, scenario.reference(fit.problem)))
             parts.append((scenario.name, f"excess_{count}", *scenario.years, changed - usual))
@@ -63,7 +65,7 @@ def _draws(fit: "Fit", projection: "Projection", year: int) -> list[dict[str, An
 
 def _curves(fit: "Fit") -> dict[str, Any]:
     fitted, table = fit.estimates[fit.estimates.scenario == fit.problem.fitted_scenario], fit.table
-    shown = fitted[fitted.year <= table.year.max()]
+    shown = fitted[fitted.year.between(table.year.min(), table.year.max())]
     return {
         name: {
             "fitted": shown[shown.indicator == name][["year", "median", "lower", "upper"]].values.tolist(),
@@ -80,7 +82,7 @@ def fingerprint(problem: Problem, settings: Settings, **more: Any) -> dict[str, 
         "population": problem.place.population,
         "model": serial.to_dict(problem.system),
         "priors": {name: [prior.family, dict(prior.arguments)] for name, prior in problem.priors.items()},
-        "targets": [asdict(target) | {"origin": "", "source": ""} for target in problem.targets],
+        "targets": [target.to_dict() | {"origin": "", "source": ""} for target in problem.targets],
         "settings": asdict(settings),
     }
     return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in (parts | more).items()}

@@ -112,6 +112,10 @@ class Batch:
             self._record(iso3, files if isinstance(files, Failed) else json.loads(files[DIGEST]))
             row, left = self._digests[iso3]["row"], self._write_summary().summary.status.eq("pending").sum()
             self.progress.say(f"{iso3}: {row['status']} ({left} to go). {row['reason']}".rstrip())
+            if row.get("serious_misses"):
+                self.progress.say(
+                    f"WARNING: {iso3} contradicts evidence that it was not fitted to: {row['serious_misses']}."
+                )
 
     def run(self, cluster: Cluster, room: int, *, force: bool) -> BatchResult:
         """`room` is the bytes that a country needs."""

@@ -19,6 +19,9 @@ SUMMARY_COLUMNS = (
     *("iso3", "status", "reason", "country", "region", "rhat_max", "ess_bulk_min", "ess_tail_min", "divergences"),
     *("seconds", "targets", "inside", "year", "scenario"),
     *(name + end for name in _FIGURES for end in ("", "_lower", "_upper")),
+    "latest_year",
+    *(f"latest_{name}{end}" for name in _FIGURES[:2] for end in ("", "_lower", "_upper")),
+    "serious_misses",
 )
 TOTAL_COLUMNS = (
     *("region", "scenario", "indicator", "start", "end", "countries", *SUMMARY),
@@ -31,7 +34,7 @@ Digests = Mapping[str, Mapping[str, Any]]
 
 def summary_table(members: Sequence[Member], digests: Digests) -> pd.DataFrame:
     table = pd.DataFrame([asdict(member) | digests[member.iso3]["row"] for member in members], columns=SUMMARY_COLUMNS)
-    texts = ("reason", "scenario")
+    texts = ("reason", "scenario", "serious_misses")
     return table.astype({name: object if name in texts else float for name in (*texts, *SUMMARY_COLUMNS[5:13])}).fillna(
         dict.fromkeys(texts, "")
     )

@@ -36,13 +36,9 @@ def _top(
 
 
 def _finish(result: Any) -> None:
-    from tbcalib.report.summary import attributable_lines, impact_lines, verdict_lines
+    from tbcalib.report.summary import closing_lines
 
-    lines = impact_lines(result.impact[~result.impact.scenario.isin(result.problem.counterfactuals)])
-    if result.attributable is not None:
-        lines += attributable_lines(result.attributable, result.problem.last_fitted_year)
-    lines += [] if result.converged else verdict_lines(result.diagnostics)[:1]
-    for line in lines:
+    for line in closing_lines(result):
         print(line, file=sys.stderr)
     raise typer.Exit(o.exit_status(result.diagnostics.usable))
 
@@ -60,6 +56,8 @@ def run(
     monthly: o.Monthly = None,
     contacts: o.Contacts = None,
     by_age: o.ByAge = False,
+    withhold: o.Withhold = None,
+    disruption: o.Disruption = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -91,6 +89,8 @@ def fit(
     monthly: o.Monthly = None,
     contacts: o.Contacts = None,
     by_age: o.ByAge = False,
+    withhold: o.Withhold = None,
+    disruption: o.Disruption = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -124,6 +124,8 @@ def batch(
     monthly: o.Monthly = None,
     contacts: o.Contacts = None,
     by_age: o.ByAge = False,
+    withhold: o.Withhold = None,
+    disruption: o.Disruption = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -199,6 +201,8 @@ def targets(
     monthly: o.Monthly = None,
     contacts: o.Contacts = None,
     by_age: o.ByAge = False,
+    withhold: o.Withhold = None,
+    disruption: o.Disruption = None,
 ) -> None:
     """Print what would be fitted, as CSV that --targets can read."""
     table = tbcalib.targets(**o.given(locals()), progress=True)

@@ -34,7 +34,12 @@ Contacts = Annotated[Path | None, _option("For tovar and kim: your own contact m
 ByAge = Annotated[bool, _option("For a model with ages: fit WHO's incidence by age too.", _WHAT, None, "--by-age")]
 Strata = Annotated[
     str | None,
-    _option("Some of resistance,private,hiv,history; or none. Default: chosen from the data.", _WHAT, "LIST"),
+    _option(
+        "Some of resistance,private,hiv,history,asymptomatic; or none. Default: chosen from the data. Write "
+        "no-NAME to take one out of that choice.",
+        _WHAT,
+        "LIST",
+    ),
 ]
 Population = Annotated[
     str | None, _option("For a place of your own: its people, or a table of year and population.", _WHAT, "N|FILE")
@@ -52,7 +57,10 @@ Priors = Annotated[Path | None, _option("A TOML file that overrides some priors.
 Until = Annotated[
     str | None,
     _option(
-        "The last year to fit. Default: 2019. From 2020 the pandemic's disruption is estimated.", _WHAT, "YEAR|latest"
+        "The last year to fit. Default: latest for the cascade on WHO's files, else 2019. From 2020 disruptions "
+        "are estimated.",
+        _WHAT,
+        "YEAR|latest",
     ),
 ]
 Monthly = Annotated[
@@ -60,6 +68,18 @@ Monthly = Annotated[
     _option(
         "Your own notifications, with the columns year, month, notifications. Implies --until latest.", _WHAT, "FILE"
     ),
+]
+Withhold = Annotated[
+    list[str] | None,
+    _option(
+        "Leave an indicator out of the fit, wholly or from a year on, and set it beside the result. Repeatable.",
+        _WHAT,
+        "INDICATOR[:FROM_YEAR]",
+    ),
+]
+Disruption = Annotated[
+    str | None,
+    _option("Whether to estimate the pandemic's, and any since 2025. Default: estimate.", _WHAT, "estimate|none"),
 ]
 
 Solver = Annotated[str | None, _option("grid (the default, checked against CVODES), cvodes or sunode.", _HOW, "NAME")]

@@ -88,12 +88,13 @@ class _Sampler:
         with self.progress.stage("Compiling the sampler"):
             nuts.compile_sampler(choice.fast.size)
         pilot = self._run("Warming up", PILOT, choice.fast)
-        explicit = not (choice.exact or choice.fast.solver.task.system.stiff)
-        if explicit and pilot.statistics["diverging"].mean() > PILOT_EXCESSES[1] * MOST_DIVERGENT:
-            # Explicit steps blow up where a rate is high. That is a cliff which no draw crosses, so no check sees it.
-            choice.refine(["its steps may be unstable"])
+        if pilot.statistics["diverging"].mean() > PILOT_EXCESSES[1] * MOST_DIVERGENT:
+            # A better shear costs less than the short steps that so many divergences would call for.
+            if not (choice.exact or choice.fast.solver.task.system.stiff):
+                # Explicit steps blow up where a rate is high: a cliff which no draw crosses, so that no check sees it.
+                choice.refine(["its steps may be unstable"])
             self._refit(pilot)
-            pilot = self._run("Warming up on a finer grid", PILOT, choice.fast)
+            pilot = self._run("Warming up again", PILOT, choice.fast)
         self._take_care(pilot, PILOT_EXCESSES)
         self._refit(pilot)
         if choice.on_grid:

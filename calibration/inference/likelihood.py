@@ -1,12 +1,13 @@
 """The targets' log-normal likelihood, with errors correlated along each indicator's series."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
-from tbcalib.data.targets import MonthlyTarget, Target
+from tbcalib.data.targets import MeasuredTarget, MonthlyTarget, Target
 from tbcalib.solvers.task import Array
 
 SHARED = 0.8
@@ -15,34 +16,66 @@ PERSISTENCE = 0.8
 """The correlation from one year to the next of the rest. Assumed."""
 DISCREPANCY = 0.02
 """The least standard deviation of what a smooth model cannot follow in one year of a series. Assumed."""
+MODELLED = 0.5
+"""The further error of modelled years, as a share of their stated one. It persists as the rest does. Assumed."""
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 
 def discrepancy(series: Sequence[Target]) -> float:
     """A jagged series gets more: the scatter of each year around the line through its neighbours."""
-    series = [target for target in series if not isinstance(target, MonthlyTarget)]
+    series = [target for target in series if not isinstance(target, MeasuredTarget)]
     if len(series) <= 1:
         return 0.0
-    logs = {target.year: np.log(target.value) for target in series if not target.disrupted}
+    logs = {target.year: np.log(target.value) for target in series if not (target.disrupted or target.modelled)}
     bends = [logs[y - 1] - 2 * logs[y] + logs[y + 1] for y in logs if y - 1 in logs and y + 1 in logs]
     return max(DISCREPANCY, float(np.sqrt(np.mean(np.square(bends)) / 6)) if bends else 0)
 
 
+def _derived(targets: Sequence[Target], shared: float) -> Array:
+    """The covariance between a survey and the estimates that were derived from it.
+
+    The survey's sampling error is part of the error that those estimates share, so the two together say no more of
+    the epidemic's size than the survey does.
+    """
+    matrix = np.zeros((len(targets), len(targets)))
+    for k, survey in enumerate(targets):
+        if isinstance(survey, MeasuredTarget) and survey.informs:
+            series = [j for j, t in enumerate(targets) if t.indicator == survey.informs and not t.is_limit]
+            if series and shared:
+                loadings = np.sqrt(shared) * np.array([targets[j].sigma for j in series])
+                then = loadings[np.abs([targets[j].year - survey.year for j in series]).argmin()]
+                matrix[k, series] = loadings * min(survey.noise**2 / then, then)
+    return np.asarray(matrix + matrix.T)
+
+
 def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
     """The covariance of the targets' logarithms. An upper limit is independent of everything else."""
-    sigma, year = np.array([(target.sigma, target.year) for target in targets]).T
+    sigma, year, modelled = np.array([(target.sigma, target.year, target.modelled) for target in targets]).T
     series = np.array([target.label if target.is_limit else target.indicator for target in targets])
-    together = series[:, None] == series
-    correlation = together * (shared + (1 - shared) * PERSISTENCE ** np.abs(year[:, None] - year))
-    noise = [discrepancy([targets[k] for k in np.flatnonzero(row).tolist()]) for row in together]
-    coverage = np.zeros(len(targets))
-    for k, target in enumerate(targets):
-        if isinstance(target, MonthlyTarget):
-            noise[k], coverage[k] = target.noise, target.coverage
-    matrix: Array = correlation * np.outer(sigma, sigma) + np.diag(np.square(noise))
-    matrix += together * (year[:, None] == year) * np.outer(coverage, coverage)
-    return matrix
+    together, persisting = series[:, None] == series, PERSISTENCE ** np.abs(year[:, None] - year)
+    correlation = shared + (1 - shared + MODELLED**2 * np.outer(modelled, modelled)) * persisting
+    scatter = {
+        name: discrepancy([t for t, own in zip(targets, series, strict=True) if own == name]) for name in {*series}
+    }
+    noise = [
+        t.noise if isinstance(t, MeasuredTarget) else scatter[name] for t, name in zip(targets, series, strict=True)
+    ]
+    coverage = [target.coverage if isinstance(target, MonthlyTarget) else 0 for target in targets]
+    matrix = correlation * np.outer(sigma, sigma) + (year[:, None] == year) * np.outer(coverage, coverage)
+    return np.asarray(together * matrix + np.diag(np.square(noise)) + _derived(targets, shared))
+
+
+def predict(known: Sequence[Target], others: Sequence[Target], values: Array, rng: np.random.Generator) -> Array:
+    """Draws of the `others`' figures, given the model's `values` for the `known` figures and then for those.
+
+    A series errs as a block, so the known years' errors say much of the others'.
+    """
+    n, errors = len(known), covariance([*known, *(replace(target, disrupted=True) for target in others)])
+    carried = np.linalg.solve(errors[:n, :n], errors[:n, n:])
+    rest = np.linalg.cholesky(errors[n:, n:] - errors[n:, :n] @ carried)
+    expected = np.log([target.value for target in known] / values[:, :n]) @ carried
+    return np.asarray(values[:, n:] * np.exp(expected + rng.standard_normal(expected.shape) @ rest.T))
 
 
 class Likelihood:

@@ -47,12 +47,21 @@ def _band(axis: Any, x: Any, rows: pd.DataFrame, style: tuple[str, str]) -> None
     axis.plot(x, rows["median"], color=style[0], linestyle=style[1], linewidth=1.6)
 
 
-def target_chart(targets: pd.DataFrame, baseline: pd.DataFrame) -> str:
+def _points(axis: Any, x: Any, rows: pd.DataFrame, centre: str, **style: Any) -> None:
+    errors = [rows[centre] - rows["lower"], rows["upper"] - rows[centre]]
+    axis.errorbar(x, rows[centre], errors, fmt="o", markersize=3.5, linewidth=1, capsize=2, **style)
+
+
+def target_chart(targets: pd.DataFrame, unfitted: pd.DataFrame, model: pd.DataFrame, *, joined: bool) -> str:
+    """The model's years are drawn as a band if they are `joined`, and else one by one beside the targets."""
     figure, axis = _canvas()
-    shown = baseline[baseline.year.between(min(targets.year.min(), targets.year.max() - 10), targets.year.max() + 2)]
-    _band(axis, shown.year, shown, (BASELINE_COLOUR, LINES[0]))
-    errors = [targets.value - targets.lower, targets.upper - targets.value]
-    axis.errorbar(targets.year, targets.value, errors, fmt="o", color="black", markersize=3.5, linewidth=1, capsize=2)
+    if joined:
+        _band(axis, model.year, model, (BASELINE_COLOUR, LINES[0]))
+    else:
+        _points(axis, model.year + 0.2, model, "median", color=BASELINE_COLOUR)
+        axis.set_xlim(model.year.min() - 2, model.year.max() + 2)
+    _points(axis, targets.year, targets, "value", color="black")
+    _points(axis, unfitted.year, unfitted, "value", color=COLOURS[1], markerfacecolor="white")
     axis.set_ylim(bottom=0)
     return embed(figure)
 

@@ -1,20 +1,26 @@
 """Fill the report's template."""
 
+from collections import Counter
 from typing import Any
 
 import jinja2
 
+from tbcalib.data.studies import published_facts
+from tbcalib.data.targets import SERIES_LENGTH, MonthlyTarget, Target
 from tbcalib.inference import check, criticism, likelihood, verdict
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.models.latex import symbol_for
 from tbcalib.models.system import Output
+from tbcalib.problem import BASELINE, OBSERVED_PANDEMIC, Problem
+from tbcalib.reality.table import FIGURE, SERIOUS_RATIO
 from tbcalib.report import charts
 from tbcalib.report.mathml import rendered_equations, to_mathml
 from tbcalib.report.parameters import sampled_rows, sampler_plots
 from tbcalib.report.scenario_words import described_effects
-from tbcalib.report.summary import rounded
+from tbcalib.report.summary import disruption_findings, rounded, serious_misses
 from tbcalib.runs.record import Record
 from tbcalib.scenarios import outlook
+from tbcalib.scenarios.scenario import ESTIMATED
 from tbcalib.scenarios.tables import SUMMARY
 
 
@@ -28,10 +34,12 @@ def _scenarios(record: Record) -> list[dict[str, Any]]:
             "impact": list(impact[impact.scenario == scenario.name].itertuples()),
             "effects": described_effects(scenario, problem),
             "reference": scenario.reference(problem),
+            # A supposed pandemic comes after the real one, further down the page.
+            "first": scenario.name in ESTIMATED or not problem.disruption or scenario.reference(problem) != BASELINE,
             "recovery": list(recovery[recovery.scenario == scenario.name].itertuples()),
         }
         for scenario in record.scenarios
-        if scenario.name not in list(problem.counterfactuals)[1:]
+        if scenario.name not in (*list(problem.counterfactuals)[1:], OBSERVED_PANDEMIC)
     ]
 
 
@@ -56,31 +64,63 @@ def _attributable(record: Record) -> list[dict[str, Any]]:
     return found
 
 
+def _years_shown(problem: Problem, indicator: str) -> list[int]:
+    """Only years that figures bear on: the model's other years are no estimates. They are those of the indicator's
+    own series; or, for a survey, those of the other series."""
+    yearly = [t for t in (*problem.targets, *problem.unfitted) if not isinstance(t, MonthlyTarget)]
+    own = [target.year for target in yearly if target.indicator == indicator]
+    longest = max(Counter(target.indicator for target in problem.targets if target in yearly).values())
+    span = own if len(own) >= SERIES_LENGTH else [target.year for target in yearly]
+    return list(range(min(span), max(span) + 1)) if longest >= SERIES_LENGTH else own
+
+
 def _fits(record: Record) -> list[dict[str, Any]]:
-    estimates, fits = record.tables["estimates"], []
-    for indicator, rows in record.tables["fit"].groupby("indicator", sort=False):
-        fitted = estimates[(estimates.scenario == record.problem.fitted_scenario) & (estimates.indicator == indicator)]
+    problem, estimates, table, fits = record.problem, record.tables["estimates"], record.tables["fit"], []
+    reality = record.tables["reality"]
+    reality = reality[(reality.kind == FIGURE) & reality.month.isna()]
+    for indicator in dict.fromkeys([*table.indicator, *reality.indicator]):
+        rows, unfitted = (part[part.indicator == indicator] for part in (table, reality))
+        years = _years_shown(problem, indicator)
+        fitted = estimates.query("scenario == @problem.fitted_scenario and indicator == @indicator and year in @years")
         fits.append(
             {
-                "output": record.problem.system.output(indicator),
+                "output": problem.system.output(indicator),
                 "rows": list(rows.itertuples()),
-                "chart": charts.target_chart(rows, fitted),
-                "sources": sorted({t.source for t in record.problem.targets if t.indicator == indicator}),
+                "chart": charts.target_chart(rows, unfitted, fitted, joined=len(years) >= SERIES_LENGTH),
+                "sources": sorted({t.source for t in problem.targets if t.indicator == indicator}),
             }
         )
     return fits
 
 
 def _burden(record: Record) -> tuple[int, list[Any]]:
-    """The fit in the last year that has targets."""
+    """The fit in the last year that has yearly targets."""
     estimates, system = record.tables["estimates"], record.problem.system
-    year = min(record.problem.last_fitted_year, record.horizon)
+    year = min(record.problem.last_whole_year, record.horizon)
     rows = estimates[(estimates.scenario == record.problem.fitted_scenario) & (estimates.year == year)].set_index(
         "indicator"
     )
     shown = [system.output(name) for name in record.tables["monthly"].indicator.unique()]
     shown = [output for output in shown if output.unit != "ratio"]
     return year, [(output, rows.loc[output.name], output.count and rows.loc[output.count]) for output in shown]
+
+
+def _published(problem: Problem, year: int) -> dict[str, Target]:
+    """The figures of one year, fitted or not."""
+    return {t.indicator: t for t in (*problem.unfitted, *problem.targets) if t.period == (year, year + 1)}
+
+
+def _gap_chart(record: Record, year: int) -> str | None:
+    """Incidence and notifications since 2015, where both are fitted as series."""
+    problem, names = record.problem, ("incidence", "notifications")
+    if not all(sum(target.indicator == name for target in problem.targets) >= SERIES_LENGTH for name in names):
+        return None
+    rows = record.tables["estimates"].query("scenario == @problem.fitted_scenario")
+    rows = rows[
+        rows.year.between(max(min(t.year for t in problem.targets), min(outlook.REFERENCE_YEAR, year - 5)), year)
+    ]
+    lines = zip((rows[rows.indicator == name] for name in names), charts.scenario_styles([""]).values(), strict=True)
+    return charts.lines_chart([(own.year, own, style) for own, style in lines], bands=True)
 
 
 def _groups(record: Record, year: int) -> dict[str, Any] | None:
@@ -137,6 +177,14 @@ def render(record: Record) -> str:
         scenarios=scenarios,
         attributable=_attributable(record),
         burden=burden,
+        published=_published(problem, burden[0]),
+        gap_chart=_gap_chart(record, burden[0]),
+        today={row.quantity: row for row in record.tables["today"].itertuples()},
+        findings=disruption_findings(problem, record.tables["today"]),
+        reality=record.tables["reality"],
+        serious=serious_misses(record.tables["reality"]),
+        serious_ratio=SERIOUS_RATIO,
+        ranges=published_facts("natural_history"),
         groups=_groups(record, burden[0]),
         fits=_fits(record),
         months=_months(record),

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+from tbcalib.data.dates import describe
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.inference.verdict import Diagnostics
+from tbcalib.problem import OBSERVED, OBSERVED_PANDEMIC, OBSERVED_RECENT, RECENT_FROM, Problem
+from tbcalib.reality.table import FIGURE, INSIDE, SERIOUS
 
 
 def rounded(value: float | None, digits: int = 3) -> str:
@@ -54,3 +57,70 @@ def impact_lines(impact: Any) -> list[str]:
         for row in impact.itertuples()
         if row.indicator in ("cases", "deaths")
     ]
+
+
+def serious_misses(reality: Any) -> list[str]:
+    """The worst of each indicator's, in words."""
+    found = []
+    for (kind, name), rows in reality[reality.verdict == SERIOUS].groupby(["kind", "indicator"], sort=False):
+        worst = max(rows.itertuples(), key=lambda row: max(row.ratio, 1 / row.ratio))
+        median = rounded(worst.fitted_median)
+        when = "" if math.isnan(worst.year) else f" in {worst.year:.0f}"
+        ours, span = (
+            f"{rounded(a)} to {rounded(b)}"
+            for a, b in ((worst.fitted_lower, worst.fitted_upper), (worst.lower, worst.upper))
+        )
+        theirs = (
+            f"the figure left out of the fit is {rounded(worst.value)} ({span})"
+            if kind == FIGURE
+            else f"{span} is known"
+        )
+        more = f" ({len(rows)} of its figures are missed so)" if len(rows) > 1 else ""
+        found.append(f"{name.replace('_', ' ')}{when} is fitted as {median} ({ours}), where {theirs}{more}")
+    return found
+
+
+def reality_lines(reality: Any) -> list[str]:
+    if misses := serious_misses(reality):
+        return [
+            f"WARNING: the fit CONTRADICTS EVIDENCE that it was not fitted to: {'; '.join(misses)}. Do not quote "
+            "figures that rest on these. reality.csv has every comparison."
+        ]
+    parts = [
+        f"{(rows.verdict == INSIDE).sum()} of {len(rows)} " + ("unfitted figures" if kind == FIGURE else "known ranges")
+        for kind, rows in reality.groupby("kind", sort=False)
+    ]
+    return [f"Reality check: no serious miss. The fit agrees with {' and '.join(parts)}."] if parts else []
+
+
+def disruption_findings(problem: Problem, today: Any) -> dict[str, str]:
+    """For each scenario that is estimated, what the notifications show of the rate of diagnosis."""
+    rows, found = {row.quantity: row for row in today.itertuples()}, {}
+    for name, quantity in ((OBSERVED, "pandemic"), (OBSERVED_RECENT, f"since_{RECENT_FROM}")):
+        if row := rows.get(f"diagnosis_change_{quantity}"):
+            end = max(target.period.end for target in problem.targets if target.indicator == "notifications")
+            when = f"in {row.start}" + f"-{row.end}" * (row.end > row.start)
+            when = (
+                when if name == OBSERVED else f"from January {RECENT_FROM} to {describe(end - 0.01).partition(' ')[2]}"
+            )
+            size = f"{row.median:+.0f}% (95% interval {row.lower:+.0f}% to {row.upper:+.0f}%)"
+            shown = "a fall" if row.upper < 0 else "a rise" if row.lower > 0 else "no clear change"
+            found[name] = f"The data show {shown} in the rate of diagnosis {when}: {size}."
+    return found
+
+
+def closing_lines(fit: Any) -> list[str]:
+    """What a command leaves on the screen: the results, and then any warning again."""
+    problem, year = fit.problem, fit.problem.last_whole_year
+    rates = fit.estimates.query("scenario == @problem.fitted_scenario and year == @year and unit == 'per 100,000'")
+    burden = [
+        f"{row.indicator} {rounded(row.median)} ({rounded(row.lower)} to {rounded(row.upper)})"
+        for row in rates[rates.indicator.isin(["incidence", "mortality"])].itertuples()
+    ]
+    lines = [f"In {year}, per 100,000: {', '.join(burden)}."] if burden else []
+    lines += disruption_findings(problem, fit.today).values()
+    lines += impact_lines(fit.impact[~fit.impact.scenario.isin([*problem.counterfactuals, OBSERVED_PANDEMIC])])
+    if fit.attributable is not None:
+        lines += attributable_lines(fit.attributable, problem.last_fitted_year)
+    lines += reality_lines(fit.reality) if serious_misses(fit.reality) else []
+    return lines + ([] if fit.converged else verdict_lines(fit.diagnostics)[:1])

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+TEXTS = ("scenario", "indicator", "unit", "compared_with", "source")
+
 
 def as_text(value: str) -> str:
     """A spreadsheet runs a cell that begins like a formula. A leading apostrophe stops that."""
@@ -23,7 +25,7 @@ def to_csv(table: pd.DataFrame, warning: str = "") -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def from_csv(content: bytes, texts: Iterable[str] = ("scenario", "indicator", "unit", "compared_with")) -> pd.DataFrame:
+def from_csv(content: bytes, texts: Iterable[str] = TEXTS) -> pd.DataFrame:
     converters = dict.fromkeys(texts, lambda value: value.removeprefix("'"))
     table = pd.read_csv(io.BytesIO(content), converters=converters, keep_default_na=False, na_values=[""])
     return table.drop(columns="warning", errors="ignore")

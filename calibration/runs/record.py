@@ -12,12 +12,12 @@ from tbcalib.scenarios.projection import HORIZON
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 
-FITTED = ("fit", "fit_monthly")
+FITTED, JUDGED = ("fit", "fit_monthly"), ("reality", "today")
 
 
 @dataclass(frozen=True)
 class Record:
-    """`tables` has those of `FITTED` and `PROJECTED`. One that is missing is computed again when it is needed."""
+    """`tables` has those of `FITTED`, `JUDGED` and `PROJECTED`. One that is missing is computed when it is needed."""
 
     problem: Problem
     settings: Settings

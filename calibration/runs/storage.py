@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +13,7 @@ import xarray as xr
 
 from tbcalib.compat import group, inference_data
 from tbcalib.data.places import Place
-from tbcalib.data.targets import MonthlyTarget, Target
+from tbcalib.data.targets import Target, target_from
 from tbcalib.errors import InputError
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.models import serial
@@ -20,12 +21,13 @@ from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem
 from tbcalib.runs.csv_files import from_csv, to_csv
 from tbcalib.runs.folder import MANIFEST, Content
-from tbcalib.runs.record import FITTED, Record
+from tbcalib.runs.record import FITTED, JUDGED, Record
 from tbcalib.scenarios.projection import PROJECTED
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The second adds kinds of target and of curve, and the figures that were not fitted. The first is a subset of it."""
 _PACKAGES = ("tbcalib", "pymc", "pytensor", "nutpie", "arviz", "casadi", "sympy", "numpy", "scipy", "numba")
 
 
@@ -44,6 +46,10 @@ def _hash_of_json(data: Any) -> str:
 
 def _json(data: Any, indent: int | None = 1) -> bytes:
     return json.dumps(data, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def _stored(targets: Iterable[Target]) -> list[dict[str, Any]]:
+    return [{key: value for key, value in target.to_dict().items() if key != "origin"} for target in targets]
 
 
 def to_files(record: Record) -> dict[str, Content]:
@@ -75,7 +81,8 @@ def to_files(record: Record) -> dict[str, Content]:
         "end_tb": problem.end_tb,
         "horizon": record.horizon,
         "scenarios": [scenario.to_dict() for scenario in record.scenarios],
-        "targets": [{k: v for k, v in asdict(target).items() if k != "origin"} for target in problem.targets],
+        "targets": _stored(problem.targets),
+        "unfitted": _stored(problem.unfitted),
         "priors": {name: prior.to_table() for name, prior in problem.priors.items()},
     }
     return {
@@ -119,7 +126,7 @@ def _read_posterior(path: Path, problem: Problem, identity: str) -> Any:
 def _read_tables(folder: Path, hashes: dict[str, str]) -> dict[str, Any]:
     """A table that was edited or removed is left out, to be computed again."""
     tables = {}
-    for name in (*FITTED, *PROJECTED):
+    for name in (*FITTED, *JUDGED, *PROJECTED):
         path = folder / f"{name}.csv"
         if path.is_file() and _hash(content := path.read_bytes()) == hashes.get(path.name):
             tables[name] = from_csv(content)
@@ -132,7 +139,7 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         place=Place(**place | {"population": tuple((int(y), float(n)) for y, n in place["population"])}),
         system=serial.from_dict(_read_json(folder / "model.json", hashes["model"])),
         priors=parse_priors(manifest["priors"], str(folder / MANIFEST)),
-        targets=tuple((MonthlyTarget if "month" in target else Target)(**target) for target in manifest["targets"]),
+        targets=tuple(map(target_from, manifest["targets"])),
         source=manifest["data"],
         notes=tuple(manifest["notes"]),
         inputs=hashes["inputs"],
@@ -141,6 +148,7 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         standard=tuple(manifest.get("standard_scenarios", ())),
         counterfactuals=dict(manifest.get("counterfactuals", {})),
         end_tb=bool(manifest.get("end_tb", True)),
+        unfitted=tuple(map(target_from, manifest.get("unfitted", ()))),
     )
     return Record(
         problem=problem,

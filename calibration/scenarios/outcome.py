@@ -1,11 +1,13 @@
 """One scenario's draws of every indicator, by year and by month."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
+from tbcalib.data.targets import Target
 from tbcalib.models.system import POPULATION
 from tbcalib.problem import Problem
 from tbcalib.scenarios.simulate import Paths
@@ -81,6 +83,10 @@ class Outcome:
         sums = np.moveaxis(self.future.added, 1, -1) @ self._inside(start, end)
         above, below = tally_index(self.problem.system, name)
         return np.asarray(self.problem.system.output(name).scale * ratio(sums[:, above], sums[:, below]))
+
+    def values_of(self, targets: Sequence[Target]) -> Array:
+        """A column for each target."""
+        return np.column_stack([self.over(target.indicator, *target.period) for target in targets])
 
     def _inside(self, start: float, end: float) -> Array:
         """The share of each month that lies between two times."""

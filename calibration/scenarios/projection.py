@@ -10,14 +10,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from tbcalib.errors import InputError
-from tbcalib.problem import BASELINE, LAST_YEAR, OBSERVED, Problem
+from tbcalib.problem import BASELINE, LAST_YEAR, OBSERVED, RECENT_FROM, Problem
 from tbcalib.progress import Progress
 from tbcalib.scenarios import outlook, tables
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.levers import changes_for, effects_for
 from tbcalib.scenarios.outcome import Contrast, Outcome
 from tbcalib.scenarios.reader import read_scenario
-from tbcalib.scenarios.scenario import Scenario
+from tbcalib.scenarios.scenario import ESTIMATED, Scenario, estimated_scenarios
 from tbcalib.scenarios.simulate import Paths, Simulator
 from tbcalib.solvers.task import Array
 
@@ -50,7 +50,7 @@ class Projection:
 
     def only(self, names: Sequence[str]) -> "Projection":
         """The scenarios named, and those that they are compared with."""
-        kept = [name for name in self.draws.scenario.values if name in (BASELINE, OBSERVED, *names)]
+        kept = [name for name in self.draws.scenario.values if name in (BASELINE, *ESTIMATED, *names)]
         frames = {name: getattr(self, name) for name in PROJECTED}
         frames = {name: table[table.scenario.isin(kept)].reset_index(drop=True) for name, table in frames.items()}
         return Projection(**frames, draws=self.draws.sel(scenario=kept))
@@ -72,7 +72,9 @@ def horizon_for(scenarios: Sequence[Scenario], horizon: int) -> int:
 
 
 def _first_year(problem: Problem) -> int:
-    return max(math.ceil(problem.system.start), min([FIRST_YEAR, *(target.year for target in problem.targets)]))
+    return max(
+        math.ceil(problem.system.start), min([FIRST_YEAR, *(t.year for t in (*problem.targets, *problem.unfitted))])
+    )
 
 
 def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: int) -> None:
@@ -92,6 +94,11 @@ def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: in
                 f'Scenario "{scenario.name}" needs the observed disruption, which this fit does not estimate. '
                 "Fit with --until latest."
             )
+        if scenario.name in ESTIMATED and scenario.name not in [own.name for own in estimated_scenarios(problem)]:
+            raise InputError(
+                f'Scenario "{scenario.name}" needs notifications from {RECENT_FROM} on. Fit again with WHO\'s '
+                "provisional notifications in --data, or with your own in --monthly."
+            )
 
 
 class Projector:
@@ -104,9 +111,8 @@ class Projector:
 
     def __init__(self, problem: Problem, draws: Array, cores: int, progress: Progress, seed: int = 1) -> None:
         self.problem, self.draws, self.seed, self._progress = problem, draws, seed, progress
-        self.first_year, self._simulators = _first_year(problem), {BASELINE: Simulator(problem.undisrupted, cores)}
-        if problem.disruption:
-            self._simulators[OBSERVED] = Simulator(problem.system, cores)
+        self.first_year = _first_year(problem)
+        self._simulators = {name: Simulator(system, cores) for name, system in problem.histories.items()}
         self._histories: dict[int, Paths | None] = {}
         self._bases: dict[tuple[str, int, int], Solved] = {}
         self._recent: dict[tuple[str, int, int], Solved] = {}
@@ -155,7 +161,7 @@ class Projector:
         `changes` take the place of the scenario's own.
         """
         name, reference = (scenario.name, scenario.reference(self.problem)) if scenario else (BASELINE, BASELINE)
-        base = OBSERVED if name == OBSERVED else reference
+        base = ESTIMATED[name][0] if name in ESTIMATED else reference
         whole = scenario.model_dump_json() if scenario and changes is None else ""
         if changes is None:
             changes = self.changes(scenario) if scenario else []
@@ -172,13 +178,16 @@ class Projector:
         outcomes = (Outcome(self.problem, self.first_year, *paths, scale) for paths in (changed, usual))
         return Contrast(name, reference, *outcomes)
 
-    def fitted(self) -> Array:
-        """The fitted value of each target, a row for each draw. Nothing is solved beyond the last one."""
-        targets, branch = self.problem.targets, max(self.first_year, MONTHLY_FROM)
-        end = max(branch, *(target.year for target in targets)) + 1
+    def as_fitted(self) -> Outcome:
+        """The projection that the targets are fitted to. Nothing is solved beyond the last figure at hand."""
+        problem, branch = self.problem, max(self.first_year, MONTHLY_FROM)
+        end = max(branch, *(target.year for target in (*problem.targets, *problem.unfitted))) + 1
         with threadpool_limits(1):
-            outcome = Outcome(self.problem, self.first_year, *self._base(self.problem.fitted_scenario, branch, end))
-        return np.column_stack([outcome.over(target.indicator, *target.period) for target in targets])
+            return Outcome(problem, self.first_year, *self._base(problem.fitted_scenario, branch, end))
+
+    def fitted(self) -> Array:
+        """The fitted value of each target, a row for each draw."""
+        return self.as_fitted().values_of(self.problem.targets)
 
     def project(self, scenarios: Sequence[Scenario], horizon: int) -> Projection:
         check_scenarios(self.problem, scenarios, horizon)

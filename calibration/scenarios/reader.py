@@ -9,9 +9,9 @@ from tbcalib.errors import InputError, as_input_error
 from tbcalib.models.errors import suggestion
 from tbcalib.pandemics.responses import RESPONSES
 from tbcalib.priors.toml_file import read_toml
-from tbcalib.problem import OBSERVED, Problem
+from tbcalib.problem import Problem
 from tbcalib.scenarios.phases import Timeline
-from tbcalib.scenarios.scenario import AS_OBSERVED, Scenario
+from tbcalib.scenarios.scenario import AS_ESTIMATED, Scenario
 
 STANDARD, DEFAULT_MODEL = ("moderate", "severe"), "cascade"
 
@@ -60,8 +60,8 @@ def read_scenario(source: str | Path | Scenario | Timeline, problem: Problem | N
         return source
     if isinstance(source, Timeline):
         return _through_table(source, problem)
-    if source == OBSERVED:
-        return AS_OBSERVED
+    if isinstance(source, str) and source in AS_ESTIMATED:
+        return AS_ESTIMATED[source]
     own, names = {table["name"]: table for table in (problem.scenarios if problem else ())}, bundled_names()
     if isinstance(source, str) and source.lower() in own:
         return Scenario(**own[source.lower()])

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from tbcalib.problem import BASELINE, OBSERVED, Problem
+from tbcalib.problem import BASELINE, OBSERVED, OBSERVED_PANDEMIC, OBSERVED_RECENT, RECENT_FROM, Problem
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.dates import to_period, to_time, to_years
 from tbcalib.scenarios.fields import Amount, Date, Duration, Explained, Size
@@ -16,6 +16,12 @@ from tbcalib.solvers.task import Array
 
 OPERATIONS = ("scale", "set", "at_most", "delay")
 MOST_REPEATS = 120
+ESTIMATED = {
+    OBSERVED: (OBSERVED, BASELINE),
+    OBSERVED_PANDEMIC: (OBSERVED_PANDEMIC, BASELINE),
+    OBSERVED_RECENT: (OBSERVED, OBSERVED_PANDEMIC),
+}
+"""The scenarios that a fit estimates: which of the problem's histories each is, and which it is compared with."""
 
 
 class _Course(BaseModel, metaclass=Explained):
@@ -92,7 +98,7 @@ class Scenario(_Course):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         plain = self.name.strip().lower()
-        if plain == BASELINE or (plain == OBSERVED and (self.effects or self.base != OBSERVED)):
+        if plain == BASELINE or (plain in ESTIMATED and (self.effects or self.base != OBSERVED)):
             raise ValueError(f'"{plain}" is the name of a run\'s own projection. Choose another `name`')
         if self.window and not 1800 <= self.window[0] <= self.window[1]:
             raise ValueError(f"`window` is {list(self.window)}. Give a first and a last year, as [2020, 2024]")
@@ -167,7 +173,7 @@ class Scenario(_Course):
     @property
     def first_year(self) -> int:
         begins = (change.begins for effect in self.effects for change in self.changes_of(effect))
-        return math.floor(min(begins, default=2020))
+        return math.floor(min(begins, default=RECENT_FROM if self.name == OBSERVED_RECENT else 2020))
 
     @property
     def years(self) -> tuple[int, int]:
@@ -175,7 +181,7 @@ class Scenario(_Course):
 
     def reference(self, problem: Problem) -> str:
         """The projection that the scenario is compared with."""
-        return BASELINE if self.name == OBSERVED else self.base or problem.fitted_scenario
+        return ESTIMATED[self.name][1] if self.name in ESTIMATED else self.base or problem.fitted_scenario
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as it would stand in a file."""
@@ -186,6 +192,17 @@ class Scenario(_Course):
         return Scenario(**{name: getattr(self, name) for name in self.model_fields_set} | keys)
 
 
-AS_OBSERVED = Scenario(
-    name=OBSERVED, description="The pandemic's disruption, estimated from notifications", base="observed"
-)
+AS_ESTIMATED = {
+    name: Scenario(name=name, description=description, base="observed")
+    for name, description in (
+        (OBSERVED, "The pandemic's disruption, estimated from notifications"),
+        (OBSERVED_PANDEMIC, f"The pandemic's disruption alone, with no change from {RECENT_FROM}"),
+        (OBSERVED_RECENT, f"The change in case finding since January {RECENT_FROM}, estimated from notifications"),
+    )
+}
+
+
+def estimated_scenarios(problem: Problem) -> tuple[Scenario, ...]:
+    """Those that every run of this problem has."""
+    histories = problem.histories.keys()
+    return tuple(scenario for name, scenario in AS_ESTIMATED.items() if set(ESTIMATED[name]) <= histories)

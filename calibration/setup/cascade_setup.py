@@ -1,23 +1,30 @@
 """The cascade and its priors for one place."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from tbcalib.data.places import Place
-from tbcalib.data.targets import Target
-from tbcalib.models import Piecewise, System, cascade
+from tbcalib.data.targets import SERIES_LENGTH, Target
+from tbcalib.models import Piecewise, cascade
 from tbcalib.models.cascade.options import START
 from tbcalib.priors import Prior, bundled_priors
+from tbcalib.setup import hiv_targets
 from tbcalib.setup import strata as stratification
+from tbcalib.setup import survey_targets as surveys
 from tbcalib.setup.brief import Brief, Built, trend_knots
-from tbcalib.setup.evidence import Evidence
+from tbcalib.setup.counts import as_counts, detection_walk
+from tbcalib.setup.observed import reports_for
 from tbcalib.setup.request import DEFAULT_UNTIL
 from tbcalib.setup.who_programme import who_programme
 
-SERIES_LENGTH = 3
-"""With this many years of one indicator, a study's model gets the smooth trends that a series needs."""
+PAPERS_MODEL = (
+    "Caution: this is the model of Cilloni et al. (2020), in which all TB has symptoms. It tends to give less "
+    "prevalent TB than surveys find, and its years without targets are no estimates. Fits to WHO's files add the "
+    "stratum `asymptomatic` by default."
+)
 BIRTH_RATES = (0.005, 0.06)
 """Growth outside this range is migration, which the model does not have."""
 
@@ -30,32 +37,39 @@ def _births(place: Place, death_rate: float) -> Piecewise:
     return Piecewise([START, START, *middles], [0, rates[0], *rates])
 
 
-def build_cascade(
-    evidence: Evidence, strata: Collection[str], targets: Sequence[Target], until: int
-) -> tuple[System, dict[str, Prior], list[str]]:
-    """The equations, their priors, and notes on where the programme's figures came from."""
-    study, flags = evidence.study, {name: name in strata for name in cascade.STRATA}
-    longest = max(Counter(target.indicator for target in targets).values(), default=0)
-    series = study is None or longest >= SERIES_LENGTH
+def _priors(brief: Brief, strata: Collection[str], *, series: bool) -> dict[str, Prior]:
+    study = brief.evidence.study
     layers = ["cascade", *(f"cascade_{name}" for name in ("hiv", "history") if name in strata)]
-    priors = bundled_priors(*layers, *(study.priors if study else ()), *(["cascade_series"] if series else []))
+    layers += [*(study.priors if study else ()), *(["cascade_series"] if series else [])]
+    if "asymptomatic" in strata:
+        layers += ["cascade_asymptomatic", *(["cascade_asymptomatic_hiv"] if "hiv" in strata else [])]
+    return bundled_priors(*layers)
+
+
+def _build(brief: Brief, strata: Collection[str], targets: list[Target]) -> Built:
+    evidence, options = brief.evidence, cascade.CascadeOptions(**{name: name in strata for name in cascade.STRATA})  # type: ignore[arg-type]
+    longest = max(Counter(target.indicator for target in targets).values(), default=0)
+    series = evidence.study is None or longest >= SERIES_LENGTH or options.asymptomatic
+    priors = _priors(brief, strata, series=series)
     if not series:
-        return cascade.build(cascade.CascadeOptions(**flags)), priors, []  # type: ignore[arg-type]
+        return Built(cascade.build(options), priors, targets)
     curves = {"births": _births(evidence.place, priors["background_death_rate"].arguments["value"])}
     notes = ["Treatment outcomes and testing are those of Cilloni et al. (2020). Give local ones with --priors."]
     if evidence.who:
-        programme = who_programme(evidence.who, priors, strata, until)
+        programme = who_programme(evidence.who, priors, strata, brief.until)
         priors, curves, notes = programme.priors, curves | programme.curves, programme.notes
+    brief.notes.extend(notes)
     # An earlier first knot would let transmission before treatment sink to its threshold, where samplers stick.
-    knots = trend_knots(1990, *range(1996, max(2000, *(target.year for target in targets)) + 3, 2))
-    options = cascade.CascadeOptions(**flags, series=True, trend_knots=knots, curves=curves)
-    return cascade.build(options), priors, notes
+    knots = trend_knots(1990, *range(1996, max([2000, *(target.year for target in targets)]) + 3, 2))
+    options = replace(options, series=True, trend_knots=knots, curves=curves)
+    if options.asymptomatic:
+        counted = any(t.indicator in hiv_targets.NOT_IDENTIFIED for t in (*targets, *brief.withheld, *brief.spare))
+        options = replace(options, detection=detection_walk(reports_for(brief, targets)), hiv_counted=counted)
+    return Built(cascade.build(options), priors, targets, [table.path for table in evidence.hiv])
 
 
-def _choose_strata(brief: Brief) -> stratification.Choice:
+def _usual_strata(brief: Brief) -> stratification.Choice:
     evidence = brief.evidence
-    if brief.request.strata is not None:
-        return stratification.parse(brief.request.strata)
     if evidence.who:
         choice = stratification.from_who(evidence.who, min(brief.until, DEFAULT_UNTIL))
     elif evidence.study:
@@ -65,11 +79,55 @@ def _choose_strata(brief: Brief) -> stratification.Choice:
     return stratification.with_those_needed(choice, {target.indicator for target in brief.own})
 
 
+def _hiv(brief: Brief, strata: Collection[str]) -> list[Target]:
+    """UNAIDS's figures, where the model can be fitted to them."""
+    tables, usable = brief.evidence.hiv, {"hiv", "asymptomatic"} <= set(strata)
+    if tables and not usable:
+        names = " and ".join(table.path.name for table in tables)
+        brief.notes.append(f"Not used: {names}. UNAIDS's figures need the strata hiv and asymptomatic.")
+    targets, notes = hiv_targets.hiv_targets(tables if usable else (), brief.evidence.place)
+    brief.notes.extend(notes)
+    return brief.up_to_until(targets)
+
+
+def _measured_targets(brief: Brief, published: list[Target]) -> list[Target]:
+    """With surveys, or else the duration that they show elsewhere; and with notifications as counts."""
+    who, place = brief.evidence.who, brief.evidence.place
+    found, notes = surveys.survey_targets(who) if who else ([], [])
+    if all(target.indicator != "incidence" for target in brief.own):
+        found = surveys.as_source_of_incidence(found)
+    targets = as_counts(brief.with_own([*published, *brief.up_to_until(found)]), place)
+    for unfitted in (brief.withheld, brief.spare):
+        unfitted[:] = as_counts(unfitted, place)
+    brief.notes.extend(notes)
+    if years := [t.year for t in targets if (t.indicator, t.source) == (surveys.PREVALENCE, surveys.SOURCE)]:
+        brief.notes.append(f"Prevalence surveys fitted: {', '.join(map(str, years))}.")
+    if targets and not {surveys.PREVALENCE, surveys.DURATION} & {target.indicator for target in targets}:
+        pooled = surveys.pooled_duration(who, [target.year for target in targets])
+        at_hand = who is None or who.collection.files["surveys"]
+        for target in brief.without_withheld([pooled]):
+            targets.append(target)
+            brief.notes.append(
+                f"No prevalence survey is fitted, so TB is taken to last {target.value:g} years ({target.lower:.2g} to "
+                f"{target.upper:.2g}). {target.source}."
+                + ("" if at_hand else " WHO's survey tables are not among the files: `tbcalib data fetch` gets them.")
+            )
+    return targets
+
+
 def set_up_cascade(brief: Brief) -> Built:
-    choice = _choose_strata(brief)
+    given = brief.request.strata
+    choice = _usual_strata(brief) if given is None else stratification.parse(given, lambda: _usual_strata(brief))
     used = {name for name, (chosen, _) in choice.items() if chosen}
     brief.notes.extend(stratification.describe(choice))
-    targets = brief.with_own(brief.published(used))
-    system, priors, notes = build_cascade(brief.evidence, used, targets, brief.until)
-    brief.notes.extend(notes)
-    return Built(system, priors, targets)
+    published = [*brief.published(used), *_hiv(brief, used)]
+    if "asymptomatic" in used:
+        targets = _measured_targets(brief, published)
+    else:
+        targets = brief.with_own(published)
+        brief.notes.append(PAPERS_MODEL)
+    if "hiv" in used:
+        fitted = {target.indicator for target in targets}
+        lacking = [text for name, text in hiv_targets.NOT_IDENTIFIED.items() if name not in fitted]
+        brief.notes.extend([f"{'. '.join(lacking)}. Give UNAIDS's figures with --data."] if lacking else [])
+    return _build(brief, used, targets)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tbcalib.data import countries
 from tbcalib.data.ages.tables import AgeTables, age_tables, tables_for
+from tbcalib.data.diseases import unaids
 from tbcalib.data.places import Place
 from tbcalib.data.population import checked_population, read_population
 from tbcalib.data.studies import Study, bundled_countries, bundled_study, published_counts
@@ -24,7 +25,8 @@ from tbcalib.setup.request import DEFAULT_UNTIL, Request
 @dataclass(frozen=True)
 class Evidence:
     """A place has WHO's figures, or a bundled study's, or national counts (it is then `counted`), or only the
-    user's own. `by_age` has the user's tables by age, and `files` any others that were read besides WHO's on TB."""
+    user's own. `by_age` has the user's tables by age, `hiv` those of UNAIDS's figures, and `files` any others that
+    were read besides WHO's on TB."""
 
     place: Place
     source: str
@@ -33,6 +35,7 @@ class Evidence:
     counted: bool = False
     by_age: AgeTables = field(default_factory=lambda: AgeTables(bool))
     files: Sequence[Path] = ()
+    hiv: Sequence[Table] = ()
 
 
 def _from_who(collection: Collection, request: Request, how: str) -> Evidence:
@@ -45,8 +48,9 @@ def _from_who(collection: Collection, request: Request, how: str) -> Evidence:
     iso3 = next(filter(None, (countries.find_country(name, file.names) for file in collection.files["burden"])), None)
     if iso3 is None:
         raise countries.no_such_country(name, collection.names)
-    pandemic = (request.last_year or DEFAULT_UNTIL) > DEFAULT_UNTIL or request.needs.months
-    more = {"provisional": pandemic and request.monthly is None, "ages": request.by_age}
+    pandemic = request.until_on(who=True) > DEFAULT_UNTIL or request.needs.months
+    more = {"provisional": pandemic and request.monthly is None, "ages": request.by_age or request.needs.present}
+    more |= {"surveys": True, "survey_cases": request.needs.present}
     usual = ("burden", "notifications", "outcomes") if request.needs.ages else USED
     who = CountryData(collection, iso3, (*usual, *(kind for kind, wanted in more.items() if wanted)))
     title = countries.country_name(iso3, collection.names.get(iso3, ""))
@@ -101,16 +105,17 @@ def who_files(sources: Sequence[str | Path], others: Container[Path] = ()) -> tu
 
 
 def split_sources(request: Request) -> tuple[list[str | Path], list[Table]]:
-    """The sources that hold more than tables by age; and those tables, if the model has a use for them."""
+    """The sources that hold more than tables by age or of HIV; and those tables, if the model has a use for them."""
     paths = {source: Path(source).expanduser() for source in request.sources if source != "bundled"}
     tables = age_tables(request.paths) if request.needs.ages else []
+    tables += unaids.find_all(request.paths) if request.needs.present else []
     taken = {table.path for table in tables}
 
-    def only_by_age(path: Path) -> bool:
+    def only_those(path: Path) -> bool:
         inside = files_in(path)
         return not taken.isdisjoint(inside) and not any(open_who_file(file) for file in inside if file not in taken)
 
-    return [source for source in request.sources if source not in paths or not only_by_age(paths[source])], tables
+    return [source for source in request.sources if source not in paths or not only_those(paths[source])], tables
 
 
 def who_files_for(request: Request) -> tuple[Collection | None, str]:
@@ -151,4 +156,6 @@ def gather(request: Request) -> Evidence:
     else:
         evidence = _published(request, sources, tables)
     place = evidence.place if request.population is None else with_own_population(request, evidence.place)
+    if request.needs.present:
+        return replace(evidence, place=place, hiv=tables)
     return replace(evidence, place=place, by_age=tables_for(tables, partial(names_place, place)))

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,16 +12,37 @@ from tbcalib.data.monthly import Report
 from tbcalib.data.places import Place
 from tbcalib.data.targets import MonthlyTarget, Target
 from tbcalib.errors import InputError
+from tbcalib.setup.artefacts import UNLIKELY_ZERO, unfinished
+from tbcalib.setup.seasons import seasonal_factors
 
 LEAST_NOISE = 0.03
 """In logarithms, as are the next three. All are assumed."""
 FREE_LEVEL, FULL_COVERAGE, PARTIAL_COVERAGE = 0.5, 0.1, 0.3
 """The error that a year's months share. Where the year's total is fitted too, it is so large that the months tell
 only the course, and nobody is counted twice."""
-UNLIKELY_ZERO = 20
-"""Where a report usually has this many people, a zero means that none was sent."""
+LEAST_COVERAGE, COVERAGE_YEARS = 0.05, 4
+"""Where the months' share of their total is known for some years, its yearly change in the last few takes the place
+of `FULL_COVERAGE`, down to this. Assumed."""
 COVERAGES = (0.05, 2.0)
 """Months that add up to less or more of their year's total than this cannot count the same thing."""
+
+
+@dataclass(frozen=True)
+class Months:
+    """Reports and their source. The user's `own` are refused where they cannot be used; WHO's are passed over."""
+
+    reports: Sequence[Report] = ()
+    source: str = ""
+    own: bool = False
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, reports: Sequence[Report], source: str, *, own: bool = False) -> "Months":
+        """Without those that are unfinished."""
+        partial = unfinished(reports)
+        names = ", ".join(f"{report.name} ({report.count:,.0f} people)" for report in partial)
+        note = f"Left out as unfinished, being the last reported and under half of those before: {names}."
+        return cls([report for report in reports if report not in partial], source, own, [note] if partial else [])
 
 
 def _rate(reports: Sequence[Report], place: Place) -> float:
@@ -33,7 +55,7 @@ def _rate(reports: Sequence[Report], place: Place) -> float:
 def _noise(reports: Sequence[Report], place: Place) -> float:
     """The scatter around the line through each report's neighbours. A median, so that a lockdown does not count."""
     logs = np.log([_rate([report], place) for report in reports])
-    joined = np.array([12 * (b.year - a.year) + b.month - a.month == a.months for a, b in pairwise(reports)], bool)
+    joined = np.array([b.first - a.first == a.months for a, b in pairwise(reports)], bool)
     bends = np.diff(logs, 2)[joined[1:] & joined[:-1]]
     return max(LEAST_NOISE, 1.4826 * float(np.median(np.abs(bends))) / math.sqrt(6) if len(bends) else 0)
 
@@ -49,6 +71,11 @@ def _coverages(reports: Sequence[Report], yearly: Mapping[int, Target], place: P
     if not found and (earlier := [year for year in rates if year < first]):
         found = {max(earlier): rates[max(earlier)] / yearly[max(year for year in yearly if year < first)].value}
     return found
+
+
+def _coverage_error(coverages: Mapping[int, float]) -> float:
+    changes = np.diff(np.log([coverages[year] for year in sorted(coverages)[-COVERAGE_YEARS:]]))
+    return max(LEAST_COVERAGE, float(np.sqrt(np.mean(changes**2)))) if len(changes) else FULL_COVERAGE
 
 
 def check_scale(reports: Sequence[Report], totals: Sequence[Target], place: Place) -> None:
@@ -71,15 +98,17 @@ def monthly_targets(
     sent = [report for report in reports if report.count or usual < UNLIKELY_ZERO]
     kept, yearly = [report for report in sent if report.year in years], {target.year: target for target in totals}
     if not kept:
-        return [], [f"No months of {years[0]}-{years[-1]} are in {source}."]
-    coverages, scatter = _coverages(sent, yearly, place, years[0]), _noise(kept, place)
+        return [], [f"None of the {len(reports)} reports in {source} is of a year from {years[0]} that is fitted."]
+    seasons = dict(zip(sent, seasonal_factors(sent).tolist(), strict=True))
+    adjusted = {report: replace(report, count=report.count / seasons[report]) for report in kept}
+    coverages, scatter = _coverages(sent, yearly, place, years[0]), _noise(list(adjusted.values()), place)
     targets = []
     for report in kept:
         coverage = coverages[min(coverages, key=lambda year: abs(year - report.year))] if coverages else 1.0
-        value, level = _rate([report], place) / coverage, yearly[max(yearly)].sigma
+        value, level = _rate([adjusted[report]], place) / coverage, yearly[max(yearly)].sigma
         noise = max(scatter, 1 / math.sqrt(report.count + 0.5))
         spread = math.exp(1.96 * math.hypot(level, noise))
-        shared = FREE_LEVEL if report.year in yearly else PARTIAL_COVERAGE if report.partial else FULL_COVERAGE
+        shared = PARTIAL_COVERAGE if report.partial else _coverage_error(coverages)
         figures = (totals[0].indicator, report.year, value, value / spread, value * spread, source, report.origin)
         targets.append(
             MonthlyTarget(
@@ -88,14 +117,24 @@ def monthly_targets(
                 months=report.months,
                 reported=report.count,
                 level=level,
-                coverage=shared,
+                coverage=FREE_LEVEL if report.year in yearly else shared,
                 noise=noise,
             )
         )
     notes = [
-        f"{len(kept)} months or quarters of {kept[0].year}-{kept[-1].year} are fitted, from {source}. "
+        f"{len(kept)} months or quarters from {kept[0].name} to {kept[-1].name} are taken from {source}. "
         f"They scatter by {scatter:.0%}."
     ]
+    lowest, highest = min(seasons.values()), max(seasons.values())
+    notes.append(
+        f"Their seasons, from {lowest - 1:+.0%} to {highest - 1:+.0%}, are divided out."
+        if lowest < highest
+        else "They are too few to tell seasons from changes."
+    )
+    if early := sum(report.year < years[0] for report in sent):
+        notes.append(f"{early} earlier reports serve only for the scale and the seasons.")
+    if late := sum(report.year > years[-1] for report in sent):
+        notes.append(f"{late} reports are after {years[-1]}, and left out.")
     if coverages:
         shares = ", ".join(f"{share:.0%} in {year}" for year, share in coverages.items())
         notes.append(f"They are scaled to the yearly figures, of which they make up {shares}.")

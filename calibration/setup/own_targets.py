@@ -42,6 +42,11 @@ def _refuse_counts(own: Sequence[Target], others: Sequence[Target], place: Place
             )
 
 
+def displaced_by(own: Sequence[Target]) -> set[str]:
+    """The indicators whose published figures the user's replace."""
+    return {name for target in own for name in (target.indicator, *_OVERLAPS.get(target.indicator, ()))}
+
+
 def join(own: Sequence[Target], others: Sequence[Target], place: Place) -> tuple[list[Target], list[str]]:
     """An indicator of the user's replaces that whole series, so that editions are never spliced."""
     _refuse_counts(own, others, place)
@@ -52,8 +57,7 @@ def join(own: Sequence[Target], others: Sequence[Target], place: Place) -> tuple
                 f"{target.origin}: mortality in {target.year} is given with both its parts, which would count the "
                 "same deaths twice. Keep the total or the parts."
             )
-    named = {target.indicator for target in own}
-    displaced = named | {other for indicator in named for other in _OVERLAPS.get(indicator, ())}
+    named, displaced = {target.indicator for target in own}, displaced_by(own)
     replaced = sorted(displaced & {target.indicator for target in others})
     note = f"Your targets give {', '.join(sorted(named))}"
     note += f", in place of the published {', '.join(replaced)}." if replaced else "."

@@ -1,7 +1,7 @@
 """Put a problem together: evidence, strata, targets, model and priors, in that order."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -21,8 +21,9 @@ from tbcalib.setup.diseases.malaria_setup import gather_malaria, set_up_malaria
 from tbcalib.setup.evidence import gather
 from tbcalib.setup.observed import add_observed
 from tbcalib.setup.own_model import load_model
-from tbcalib.setup.own_targets import names_place
-from tbcalib.setup.request import DEFAULT_UNTIL, Request
+from tbcalib.setup.own_targets import displaced_by, names_place
+from tbcalib.setup.request import Request
+from tbcalib.setup.survey_targets import PREVALENCE, SHARE, survey_targets
 
 BUILT_IN: dict[str, Callable[[Brief], Built]] = {
     "cascade": set_up_cascade,
@@ -51,6 +52,25 @@ def _within_reach(system: System, targets: list[Target], own: list[Target]) -> t
     return kept, [f"Left out, because the model does not give them: {', '.join(lost)}."] if lost else []
 
 
+def _unfitted(
+    brief: Brief, system: System, fitted: Sequence[Target], late: list[Target]
+) -> tuple[tuple[Target, ...], list[str]]:
+    """The figures at hand that the fit is to be judged by: those withheld, surveys, and its series' later years,
+    of which the user's own are `late`."""
+    outputs, who, notes = [output.name for output in system.outputs], brief.evidence.who, []
+    for rule in brief.request.withheld:
+        rule.check(outputs)
+        count = sum(rule.covers(target) for target in brief.withheld)
+        notes.append(f"Withheld: {rule}, {count} figures." if count else f"There is no {rule} to withhold.")
+    series = {PREVALENCE, SHARE, *(t.indicator for t in (*fitted, *brief.withheld))} - displaced_by([*brief.own, *late])
+    published = [t for t in (*brief.spare, *(survey_targets(who)[0] if who else [])) if t.indicator in series]
+    found = {target.label: target for target in reversed([*brief.withheld, *late, *published])}
+    for target in fitted:
+        found.pop(target.label, None)
+    kept = [t for t in found.values() if t.indicator in outputs and t.year >= system.start]
+    return tuple(sorted(kept, key=lambda target: (target.indicator, target.period))), notes
+
+
 def prepare(request: Request) -> Problem:
     if request.strata is not None and request.model_name != "cascade":
         raise InputError("--strata belongs to the built-in cascade. Leave it out with another --model.")
@@ -59,14 +79,13 @@ def prepare(request: Request) -> Problem:
         read_targets(request.targets, partial(names_place, evidence.place)) if request.targets is not None else ()
     )
     own = [target for target in everything if given is None or target.year <= given]
-    late = len(everything) - len(own)
-    notes = [f"{late} of your targets are after {given}, and left out."] if late else []
-    brief = Brief(request, evidence, own, DEFAULT_UNTIL if given is None else given, notes)
+    late = [target for target in everything if target not in own]
+    notes = [f"{len(late)} of your targets are after {given}, and left out."] if late else []
+    brief = Brief(request, evidence, own, request.until_on(who=evidence.who is not None), notes)
     built = BUILT_IN.get(request.model_name, _set_up_own)(brief)
     targets, on_reach = _within_reach(built.system, built.targets, own)
-    observed = add_observed(
-        built.system, built.priors, without_repeats(targets), brief.months(), evidence.place, brief.until
-    )
+    observed = add_observed(built.system, built.priors, without_repeats(targets), brief)
+    unfitted, on_unfitted = _unfitted(brief, observed.system, observed.targets, late)
     priors = observed.priors
     if request.priors is not None:
         priors = override_priors(observed.system, priors, read_priors(request.priors))
@@ -83,11 +102,12 @@ def prepare(request: Request) -> Problem:
         priors,
         observed.targets,
         evidence.source,
-        (*brief.notes, *on_reach, *observed.notes),
+        (*brief.notes, *on_reach, *observed.notes, *on_unfitted),
         inputs,
         observed.disruption,
         built.scenarios,
         built.standard,
         built.counterfactuals,
         request.needs.tb,
+        unfitted,
     )

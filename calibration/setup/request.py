@@ -8,23 +8,28 @@ from tbcalib.errors import InputError
 from tbcalib.models.errors import suggestion
 from tbcalib.problem import LAST_YEAR
 from tbcalib.settings import Settings
+from tbcalib.setup.withholding import Withheld, read_withheld
 
 DEFAULT_UNTIL = 2019
+"""The last year before the pandemic, and the last that the papers' models fit unless they are told otherwise."""
+DISRUPTIONS = ("estimate", "none")
 
 
 @dataclass(frozen=True)
 class Needs:
     """What a built-in model is made from: tables by age, WHO's `months` whatever years are fitted, national
-    `counts` by age. One that is not of `tb` has no use for WHO's TB files."""
+    `counts` by age. One that is not of `tb` has no use for WHO's TB files. One of the `present` is fitted to all
+    that WHO's files hold, surveys included, and to UNAIDS's figures."""
 
     ages: bool = False
     months: bool = False
     counts: bool = False
     tb: bool = True
+    present: bool = False
 
 
 MODELS = {
-    "cascade": Needs(),
+    "cascade": Needs(present=True),
     "tovar": Needs(ages=True, months=True),
     "kim": Needs(ages=True, counts=True),
     "diabetes": Needs(ages=True),
@@ -48,8 +53,15 @@ class Request:
     monthly: str | Path | None = None
     contacts: str | Path | None = None
     by_age: bool = False
+    withhold: Any = None
+    disruption: str = DISRUPTIONS[0]
 
     def __post_init__(self) -> None:
+        read_withheld(self.withhold)
+        if str(self.disruption).lower() not in DISRUPTIONS:
+            raise InputError(f'--disruption is "{self.disruption}". Give {" or ".join(DISRUPTIONS)}.')
+        if self.monthly is not None and not self.estimates_disruption:
+            raise InputError("Months are fitted only to estimate a disruption. Leave out --monthly or --disruption.")
         if (self.contacts is not None or self.by_age) and not self.needs.ages:
             raise InputError(
                 "--contacts and --by-age need a model with ages. Add --model tovar or kim, or leave them out."
@@ -74,6 +86,18 @@ class Request:
     @property
     def needs(self) -> Needs:
         return MODELS.get(self.model_name, Needs())
+
+    @property
+    def withheld(self) -> tuple[Withheld, ...]:
+        return read_withheld(self.withhold)
+
+    @property
+    def estimates_disruption(self) -> bool:
+        return str(self.disruption).lower() != "none"
+
+    def until_on(self, *, who: bool) -> int:
+        """The last year of published figures to fit, if they are `who`'s or if not."""
+        return self.last_year or (LAST_YEAR if who and self.needs.present else DEFAULT_UNTIL)
 
     @property
     def sources(self) -> list[str | Path]:

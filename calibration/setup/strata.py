@@ -1,6 +1,6 @@
 """Choose the cascade's strata, and say why."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from tbcalib.errors import InputError
 from tbcalib.models.cascade import STRATA
 from tbcalib.models.errors import suggestion
 
+WITHOUT = "no-"
 RECENT_YEARS = 5
 HIV_SHARE = 0.10
 RESISTANT_SHARE = 0.02
@@ -26,6 +27,8 @@ _NEEDS = {
     **dict.fromkeys(
         ("incidence_hiv", "hiv_share", "mortality_hiv", "mortality_hiv_negative", "art_coverage"), ("hiv",)
     ),
+    **dict.fromkeys(("asymptomatic", "asymptomatic_share", "duration", "treated"), ("asymptomatic",)),
+    **dict.fromkeys(("hiv_prevalence", "hiv_art_coverage"), ("hiv", "asymptomatic")),
 }
 
 
@@ -68,6 +71,7 @@ def from_who(who: CountryData, until: int) -> Choice:
     detected = _ratio(who.values("burden", "c_newinc_100k"), incidence, until)
     # Where HIV or resistance drives the epidemic, a moderate gap in detection is seldom private care.
     limit = POOR_DETECTION if choice["hiv"][0] or choice["history"][0] else DETECTION
+    choice["asymptomatic"] = True, "surveys find about half of prevalent TB without symptoms"
     choice["private"] = _rule(None, 0, "")
     if detected is not None:
         choice["private"] = detected < limit, f"{detected:.0%} of incident TB is notified; it is used below {limit:.0%}"
@@ -78,16 +82,24 @@ def fixed(strata: Iterable[str], reason: str) -> Choice:
     return {name: (name in set(strata), reason) for name in STRATA}
 
 
-def parse(given: Any) -> Choice:
-    """The user's own choice: names in a list or between commas, or "none"."""
+def parse(given: Any, usual: Callable[[], Choice]) -> Choice:
+    """The user's own choice: names in a list or between commas, or "none".
+
+    With any written as no-NAME, the names change the `usual` choice, and do not replace it.
+    """
     words = given.replace(",", " ").split() if isinstance(given, str) else list(given)
     names = [str(word).lower() for word in words]
-    for name in names if names != ["none"] else ():
+    wanted = {name.removeprefix(WITHOUT): not name.startswith(WITHOUT) for name in names}
+    for name in wanted if names != ["none"] else ():
         if name not in STRATA:
             raise InputError(
                 f'There is no stratum "{name}".{suggestion(name, STRATA)} Give some of {",".join(STRATA)}, or none.'
             )
-    return fixed(names, "as you asked")
+        if {name, WITHOUT + name} <= set(names):
+            raise InputError(f"--strata has both {name} and {WITHOUT}{name}. Keep one.")
+    if all(wanted.values()):
+        return fixed(names, "as you asked")
+    return usual() | {name: (used, "as you asked") for name, used in wanted.items()}
 
 
 def with_those_needed(choice: Choice, indicators: Iterable[str]) -> Choice:

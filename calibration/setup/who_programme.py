@@ -7,6 +7,7 @@ import numpy as np
 
 from tbcalib.data.who.country import CountryData
 from tbcalib.models import Piecewise
+from tbcalib.models.cascade.treatment import outcome_curve
 from tbcalib.priors import Prior
 
 COHORTS = 5
@@ -47,6 +48,19 @@ def pooled_counts(counts: Mapping[int, Sequence[float]], until: int, years: int)
     return (total, f"{recent[0]}-{recent[-1]}") if total.sum() >= SMALLEST_COHORT else None
 
 
+def _earlier_outcomes(counts: Mapping[int, Sequence[float]], until: int, recent: np.ndarray) -> dict[str, Piecewise]:
+    """The odds of each outcome against success, relative to those of the `recent` cohorts."""
+    last = max(year for year in counts if year <= until and sum(counts[year]) > 0) // 2 * 2
+    times, odds = [], []
+    for year in range(CURVE_YEARS[0] - CURVE_YEARS.step, last - 1, CURVE_YEARS.step):
+        near = np.sum([counts.get(y, [0.0] * 4) for y in range(year - 2, year + 2)], axis=0)
+        if near.sum() >= SMALLEST_COHORT and near[0] > 0:
+            ratios = (near + 0.5) / (recent + 0.5)
+            times.append(year)
+            odds.append((ratios / ratios[0]).round(4))
+    return {name: Piecewise([*times, last], [*(x[k] for x in odds), 1]) for k, name in enumerate(_OUTCOMES) if k}
+
+
 def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Collection[str]) -> None:
     def cohorts(prefix: str) -> dict[int, list[float]]:
         return who.together("outcomes", [column.replace("newrel", prefix) for column in _NEW])
@@ -74,6 +88,9 @@ def _add_outcomes(programme: Programme, who: CountryData, until: int, strata: Co
             # Half a patient in each outcome keeps every hazard above zero.
             for outcome, share in zip(_OUTCOMES, (pooled[0] + 0.5) / (pooled[0] + 0.5).sum(), strict=True):
                 programme.fix(pattern.format(outcome), share, f"{who.source('outcomes')}, cohorts of {pooled[1]}")
+            if "asymptomatic" in strata:
+                earlier = _earlier_outcomes(counts, until, pooled[0])
+                programme.curves |= {outcome_curve(pattern.format(name)): curve for name, curve in earlier.items()}
 
 
 def _add_resistance_testing(programme: Programme, who: CountryData, until: int, strata: Collection[str]) -> None:
@@ -123,6 +140,14 @@ def _add_hiv_care(programme: Programme, who: CountryData, until: int) -> None:
         programme.curves |= {"art_start": art, "art_scale_up": art}
 
 
+def _add_children(programme: Programme, who: CountryData) -> None:
+    year, groups = who.cases_by_age()
+    children, adults = (sum(figure.value for figure in groups.get(name, ())) for name in ("0-14", "15plus"))
+    if adults:
+        programme.fix("child_share", children / (children + adults), f"{who.source('ages')}, for {year}")
+        programme.taken.append("children's share of TB")
+
+
 def who_programme(who: CountryData, priors: Mapping[str, Prior], strata: Collection[str], until: int) -> Programme:
     programme = Programme(dict(priors))
     _add_outcomes(programme, who, until, strata)
@@ -130,4 +155,6 @@ def who_programme(who: CountryData, priors: Mapping[str, Prior], strata: Collect
         _add_resistance_testing(programme, who, until, strata)
     if "hiv" in strata:
         _add_hiv_care(programme, who, until)
+    if "asymptomatic" in strata:
+        _add_children(programme, who)
     return programme

@@ -28,21 +28,20 @@ def _scaled(series: Series, factors: Mapping[int, float]) -> dict[int, Figure]:
     return {year: scale(figure, factors[year]) for year, figure in series.items() if year in factors}
 
 
-def _years(years: Collection[int]) -> str:
+def year_span(years: Collection[int]) -> str:
     first, last = min(years), max(years)
     return f"{first}-{last}" if 1 < len(years) == last - first + 1 else ", ".join(map(str, sorted(years)))
 
 
 class _Builder:
-    def __init__(self, who: CountryData, until: int) -> None:
-        self.who, self.until = who, until
+    def __init__(self, who: CountryData, until: int, estimated_until: int, *, exact: bool) -> None:
+        self.who, self.until, self.estimated_until, self.exact = who, until, estimated_until, exact
         self.per_100k = {year: 1e5 / people for year, people in who.values("burden", "e_pop_num").items() if people}
         self.targets: list[Target] = []
         self.notes: list[str] = []
 
     def series(self, kind: str, column: str) -> dict[int, Figure]:
-        """From the pandemic on, only what was counted: WHO's estimates are then partly its own model's output."""
-        last = self.until if column in _COUNTED else min(self.until, DEFAULT_UNTIL)
+        last = self.until if column in _COUNTED else self.estimated_until
         return {y: figure for y, figure in self.who.figures(kind, column).items() if FIRST_YEAR <= y <= last}
 
     def percent(self, kind: str, column: str) -> dict[int, Figure]:
@@ -61,18 +60,30 @@ class _Builder:
                 target = with_default_range(indicator, year, figure.value, *labels)
             else:
                 target = Target(indicator, year, figure.value, figure.lower, figure.upper, *labels)
+            target = replace(target, modelled=year > DEFAULT_UNTIL and indicator != "notifications")
             if target.upper > 0 and not (share and target.value >= 1):
                 self.targets.append(check_target(replace(target, upper=min(target.upper, 1)) if share else target))
 
     def without(self, series: Series, years: Collection[int], name: str, why: str) -> dict[int, Figure]:
         if years:
-            self.notes.append(f"{name} of {_years(years)} left out: {why}.")
+            self.notes.append(f"{name} of {year_span(years)} left out: {why}.")
         return {year: figure for year, figure in series.items() if year not in years}
+
+    def counts(self) -> dict[int, Figure]:
+        return _scaled(self.series("notifications", "c_newinc"), self.per_100k)
 
     def add_incidence_and_notifications(self) -> None:
         notified, kind = self.series("burden", "c_newinc_100k"), "burden"
         if not notified:
-            notified, kind = _scaled(self.series("notifications", "c_newinc"), self.per_100k), "notifications"
+            notified, kind = self.counts(), "notifications"
+        elif self.exact:
+            # The rates have two or three digits. A count of another edition, which differs by more, is not used.
+            notified |= {
+                year: count
+                for year, count in self.counts().items()
+                if year in notified
+                and float(f"{count.value:.{3 if count.value >= 100 else 2}g}") == notified[year].value
+            }
 
         def values(series: Series) -> dict[int, float]:
             return {year: figure.value for year, figure in series.items() if year <= DEFAULT_UNTIL}
@@ -124,24 +135,29 @@ class _Builder:
             self.notes.append("There are no RR-TB estimates for these years, so resistance rests on the priors alone.")
 
 
-def who_targets(who: CountryData, name: str, strata: Collection[str], until: int) -> tuple[list[Target], list[str]]:
-    """The targets that a model with these strata is fitted to, and a note on each thing left out."""
-    builder, file = _Builder(who, until), who.files["burden"].table.name
+def who_targets(
+    who: CountryData, name: str, strata: Collection[str], until: int, *, modelled: bool = False
+) -> tuple[list[Target], list[str]]:
+    """The targets that a model with these strata is fitted to, and a note on each thing left out.
+
+    From the pandemic on, WHO's estimates are partly `modelled` by WHO itself. They are left out unless asked for.
+    """
+    last, file = until if modelled else min(until, DEFAULT_UNTIL), who.files["burden"].table.name
+    builder = _Builder(who, until, last, exact="asymptomatic" in strata)
     estimates = who.values("burden", "e_inc_100k")
     remedy = "Give your own figures with --targets and --population."
     if not estimates:
         raise InputError(f"WHO gives no estimates of incidence for {name} in {file}. {remedy}")
     fitted = builder.series("burden", "e_inc_100k")
     if not fitted:
-        later = "Give a later --until." if min(estimates) <= DEFAULT_UNTIL else remedy
-        last = min(until, DEFAULT_UNTIL)
-        raise InputError(f"WHO's estimates for {name} cover {_years(estimates)}, after {last}. {later}")
+        later = "Give a later --until." if modelled or min(estimates) <= DEFAULT_UNTIL else remedy
+        raise InputError(f"WHO's estimates for {name} cover {year_span(estimates)}, after {last}. {later}")
     if not any(figure.value for figure in fitted.values()):
-        raise InputError(f"WHO estimates no TB at all for {name} in {_years(fitted)}: there is no epidemic to fit.")
+        raise InputError(f"WHO estimates no TB at all for {name} in {year_span(fitted)}: there is no epidemic to fit.")
     if min(until, max(estimates)) > DEFAULT_UNTIL:
         builder.notes.append(
-            f"After {DEFAULT_UNTIL} only notifications are fitted: WHO's estimates for those years are partly the "
-            "output of its own model of the pandemic."
+            f"WHO's estimates after {DEFAULT_UNTIL} are partly the output of its own model of the pandemic, so "
+            + ("they are fitted with a larger error." if modelled else "only notifications are fitted for those years.")
         )
     builder.add_incidence_and_notifications()
     builder.add_mortality(by_hiv="hiv" in strata)

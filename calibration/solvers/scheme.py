@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from tbcalib.models import Episode
 from tbcalib.solvers.lowering import parameter_map, tally_index
 from tbcalib.solvers.task import NUDGE, Array, Task, input_map
 
@@ -75,7 +76,9 @@ class Plan:
 def step_times(task: Task, refinement: int) -> Array:
     system = task.system
     fine_from = min(reading.start for reading in task.readings) - RUN_IN_YEARS
-    breaks = {*task.edges, *(t for t in (*system.breaks, fine_from) if system.start < t < task.end)}
+    rough = [item.curve for item in system.inputs if isinstance(item.curve, Episode) and item.curve.halved]
+    middles = [(a + b) / 2 for curve in rough for a, b in pairwise(curve.knots) if b - a < 1.5 / 12]
+    breaks = {*task.edges, *(t for t in (*system.breaks, *middles, fine_from) if system.start < t < task.end)}
     times = [system.start]
     for start, end in pairwise(sorted(breaks)):
         longest = (RUN_IN_STRETCH if system.stiff and end <= fine_from else 1) / system.steps_per_year

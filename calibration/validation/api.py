@@ -103,7 +103,9 @@ def _hindcast_part(request: Request, settings: Settings) -> Part:
     with as_input_error():
         problem = prepare(request)
         split = any(target.indicator == "mortality_hiv" for target in problem.targets)
-        whole = prepare(Request(request.country, split_sources(request)[0], strata="hiv" if split else "none"))
+        whole = prepare(
+            Request(request.country, split_sources(request)[0], strata="hiv" if split else "none", until=DEFAULT_UNTIL)
+        )
     later = tuple(t for t in whole.targets if t.year > int(str(request.until)) and t.indicator in INDICATORS)
     if not later:
         raise InputError(f"{problem.place.name} has no figures after {request.until} to predict.")

@@ -1,7 +1,7 @@
 """Fit a country's earlier years and predict the figures of later ones, beside a log-linear trend."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,11 @@ from scipy import stats
 
 from tbcalib.data.targets import Target
 from tbcalib.fitted import Fit
-from tbcalib.inference.likelihood import covariance
+from tbcalib.inference.likelihood import predict
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.scenarios.tables import summary
 from tbcalib.settings import Settings
-from tbcalib.solvers.task import Array
 from tbcalib.validation.parts import Rows
 
 INDICATORS = {
@@ -24,18 +23,6 @@ INDICATORS = {
 }
 """What is predicted, and under which heading it is counted."""
 TREND_YEARS, LEAST_YEARS = 10, 3
-
-
-def predict(known: Sequence[Target], later: Sequence[Target], values: Array, rng: np.random.Generator) -> Array:
-    """Draws of one series' `later` figures, given the model's `values` for the `known` and the later years.
-
-    A series errs as a block, so the known years' errors say much of the later ones'.
-    """
-    n, errors = len(known), covariance([*known, *(replace(target, disrupted=True) for target in later)])
-    carried = np.linalg.solve(errors[:n, :n], errors[:n, n:])
-    rest = np.linalg.cholesky(errors[n:, n:] - errors[n:, :n] @ carried)
-    expected = np.log([target.value for target in known] / values[:, :n]) @ carried
-    return np.asarray(values[:, n:] * np.exp(expected + rng.standard_normal(expected.shape) @ rest.T))
 
 
 def trend(known: Sequence[Target], year: int) -> dict[str, float]:

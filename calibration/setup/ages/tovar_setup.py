@@ -75,7 +75,7 @@ def set_up_tovar(brief: Brief) -> Built:
     evidence, targets = brief.evidence, brief.with_own(_published(brief))
     pyramid, notes = pyramid_for(evidence.place, evidence.by_age, tovar.AGES, tovar.START, vital=False)
     mixing, on_mixing = mixing_priors(evidence.place, evidence.by_age, tovar.AGES, brief.request.contacts)
-    months = brief.months()
+    months = brief.months
     scenarios, on_dips = dip_scenarios(months.reports, evidence.who.notified() if evidence.who else {}, months.source)
     brief.notes.extend([*notes, on_mixing, on_dips])
     last = max((target.year for target in targets), default=brief.until)

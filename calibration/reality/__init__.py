@@ -1,0 +1,1 @@
+"""A fit beside what it was not fitted to."""

@@ -1,0 +1,71 @@
+"""reality.csv: each figure that was not fitted, and each range for natural history, beside the fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbcalib.data.studies import published_facts
+from tbcalib.data.targets import MonthlyTarget
+from tbcalib.inference.likelihood import predict
+from tbcalib.problem import Problem
+from tbcalib.reality.natural_history import Implied, implied
+from tbcalib.scenarios.outcome import Outcome
+from tbcalib.scenarios.projection import Projector
+from tbcalib.scenarios.tables import SUMMARY, summary
+
+SERIOUS_RATIO = 1.3
+"""A miss is serious if chance cannot explain it, and the fit's median is off by this factor too. Assumed."""
+FIGURE, RANGE = "figure", "range"
+INSIDE, OUTSIDE, SERIOUS = "inside", "outside", "serious"
+COLUMNS = (
+    *("kind", "indicator", "year", "month", "value", "lower", "upper"),
+    *(f"{prefix}_{name}" for prefix in ("fitted", "predicted") for name in SUMMARY),
+    *("ratio", "verdict", "source"),
+)
+
+
+def _verdict(*, outside: bool, serious: bool) -> str:
+    return SERIOUS if outside and serious else OUTSIDE if outside else INSIDE
+
+
+def _figures(problem: Problem, outcome: Outcome, rng: np.random.Generator) -> list[dict[str, Any]]:
+    """A figure is judged by what would be published if the fit were true, which has the figure's own error in it."""
+    if not problem.unfitted:
+        return []
+    known = [target for target in problem.targets if not target.is_limit]
+    values = outcome.values_of([*known, *problem.unfitted])
+    predicted, rows = predict(known, problem.unfitted, values, rng), []
+    for target, fitted, drawn in zip(problem.unfitted, values.T[len(known) :], predicted.T, strict=True):
+        row = {key: getattr(target, key) for key in ("indicator", "year", "value", "lower", "upper", "source")}
+        row |= {"kind": FIGURE, "month": target.month if isinstance(target, MonthlyTarget) else None}
+        row |= summary(fitted, "fitted_") | summary(drawn, "predicted_")
+        figure = target.value or target.upper
+        outside = figure < row["predicted_lower"] or (figure > row["predicted_upper"] and not target.is_limit)
+        ratio = row["fitted_median"] / figure
+        serious = not 1 / SERIOUS_RATIO <= ratio <= SERIOUS_RATIO
+        rows.append(row | {"ratio": ratio, "verdict": _verdict(outside=outside, serious=serious)})
+    return rows
+
+
+def _range(found: Implied, known: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "kind": RANGE,
+        "indicator": found.name,
+        "year": found.year,
+        **summary(found.draws, "fitted_"),
+    }
+    row |= {key: known[key] for key in ("value", "lower", "upper", "source")}
+    if any(target.indicator == found.name for target in problem.targets):
+        row["source"] += ". The fit was given such a range, so this is no independent check"
+    low, high, median, far = known["lower"], known["upper"], row["fitted_median"], known.get("serious", SERIOUS_RATIO)
+    apart = row["fitted_lower"] > high or row["fitted_upper"] < low
+    verdict = _verdict(outside=not low <= median <= high, serious=apart and not low / far <= median <= high * far)
+    return row | {"ratio": median / known["value"], "verdict": verdict}
+
+
+def reality_table(projector: Projector) -> pd.DataFrame:
+    problem, outcome, ranges = projector.problem, projector.as_fitted(), published_facts("natural_history")
+    rows = _figures(problem, outcome, np.random.default_rng(projector.seed))
+    rows += [_range(found, ranges[found.name], problem) for found in implied(problem, outcome, projector.draws)]
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"year": float, "month": float})
