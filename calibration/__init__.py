@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from tbcalib.scenarios.phases import Phase, Timeline
     from tbcalib.scenarios.projection import Projection
     from tbcalib.scenarios.scenario import Effect, Scenario
-    from tbcalib.validation.api import check_calibration, hindcast
+    from tbcalib.validation.api import check_calibration, check_surveys, hindcast
 
 __all__ = [
     "Effect",
@@ -34,6 +34,7 @@ __all__ = [
     "Timeline",
     "batch",
     "check_calibration",
+    "check_surveys",
     "fetch_data",
     "fit",
     "hindcast",
@@ -49,7 +50,7 @@ _HOMES = {
     **dict.fromkeys(("fit", "load", "reproduce", "run", "targets"), "api"),
     **dict.fromkeys(("Effect", "Scenario"), "scenarios.scenario"),
     **dict.fromkeys(("fetch_data", "list_data"), "downloads"),
-    **dict.fromkeys(("check_calibration", "hindcast"), "validation.api"),
+    **dict.fromkeys(("check_calibration", "check_surveys", "hindcast"), "validation.api"),
     "batch": "batches.api",
     **dict.fromkeys(("Phase", "Timeline"), "scenarios.phases"),
     "pandemic": "pandemics.api",

@@ -67,3 +67,28 @@ def write_folder(folder):
     for name, table in tables().items():
         table.to_csv(folder / f"{name}.csv", index=False)
     return folder
+
+
+def survey_tables():
+    """Namibia's survey has WHO's figure for all forms; Türkiye's has only the adults'; Korea's is of smears alone."""
+    whole = {"sex": "a", "area.type": "a"}
+
+    def row(iso3, year, kind, ages, value, **group):
+        figures = {"prev": value, "prev.lo": value * 0.8, "prev.hi": value * 1.25}
+        return {"iso3": iso3, "year": year, "case.type": kind, "age.group": ages} | whole | group | figures
+
+    found = [row("NAM", 2016, "b", "15plus", 320), row("NAM", 2016, "a", "all", 280)]
+    found += [row("NAM", 2016, "b", "15plus", 500, sex="m"), row("NAM", 2016, "b", "15_24", 90)]
+    found += [row("NAM", 2016, "b", "15plus", 410, **{"area.type": "u"})]
+    found += [row("TUR", 2012, "b", "15plus", 100), row("KOR", 2010, "s", "15plus", 5)]
+    key = {"iso3": "NAM", "year": 2016, "case.type": "b", "sex": "a", "age.group": "15plus"}
+    cases = [
+        key | {"screen.group": g, "cases": n} for g, n in (("all", 200), ("cxr_abn_only", 90), ("symptomatic", 110))
+    ]
+    return {"prevalence_surveys": pd.DataFrame(found), "prevalence_survey_cases": pd.DataFrame(cases)}
+
+
+def add_surveys(folder):
+    for name, table in survey_tables().items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder

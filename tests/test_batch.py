@@ -61,6 +61,7 @@ def test_each_country_has_a_result_or_a_reason(done):
     assert summary.scenario["TUR"] == "'=worse"
     fitted = pd.read_csv(done / "TUR" / "fit.csv").set_index(["indicator", "year"]).fitted_median
     assert summary.incidence["TUR"] == pytest.approx(fitted["incidence", 2019], rel=1e-4)
+    assert summary.latest_year["TUR"] == 2019
     assert summary.excess_deaths["NAM"] == pytest.approx(tbcalib.load(done / "NAM").impact["median"][1])
     totals = pd.read_csv(done / "totals.csv").set_index(["region", "indicator"])
     assert totals["median"]["EUR", "excess_deaths"] == pytest.approx(summary.excess_deaths["TUR"], rel=1e-4)

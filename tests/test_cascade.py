@@ -1,35 +1,18 @@
 from itertools import product
 
-import casadi as ca
 import numpy as np
 import pytest
+from points import prior_draws, right_hand_side
 from scipy import integrate
 
 from tbcalib import Effect, Scenario
-from tbcalib.inference.standard import standard_map
 from tbcalib.models.cascade import STRATA
 from tbcalib.progress import Progress
 from tbcalib.scenarios.projection import Projector
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 from tbcalib.solvers.course import Course, make_engine
-from tbcalib.solvers.lowering import lower, parameter_map, tally_index
-from tbcalib.solvers.task import input_map
-
-
-def prior_draws(problem, count, seed=0):
-    task = problem.task
-    z = np.random.default_rng(seed).standard_normal((count, len(task.free)))
-    return [task.complete(theta) for theta in standard_map(problem, task.free).natural(z)]
-
-
-def right_hand_side(system, coefficients, time):
-    low = lower(system)
-    offset, matrix = input_map(system, np.array([time]))
-    function = ca.Function("f", [low.x, low.p, low.u], [low.rhs])
-    return lambda x: (
-        function(x, parameter_map(system) @ coefficients, (offset + matrix @ coefficients)[0]).full().ravel()
-    )
+from tbcalib.solvers.lowering import tally_index
 
 
 def test_the_india_model_matches_equations_written_out_by_hand(india):
@@ -143,7 +126,7 @@ def test_the_equilibrium_is_the_one_that_a_long_run_reaches(india):
     "flags", list(product([False, True], repeat=4)), ids=lambda flags: "".join("ny"[f] for f in flags)
 )
 def test_all_strata_combine_and_keep_people_whole(flags):
-    strata = [name for name, used in zip(STRATA, flags, strict=True) if used]
+    strata = [name for name, used in zip(STRATA[:4], flags, strict=True) if used]
     problem = prepare(Request("India", strata=strata))
     system, coefficients = problem.system, prior_draws(problem, 1)[0]
     p, n = dict(zip(system.coefficients, coefficients, strict=True)), len(system.states)

@@ -3,15 +3,19 @@
 import gzip
 import hashlib
 import threading
+from contextlib import nullcontext
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import fake_who
 import pytest
 
 import tbcalib
+from tbcalib.data.errors import DataError
 from tbcalib.data.who import download
 
-FILES = {name: table.to_csv(index=False).encode() for name, table in fake_who.tables().items()} | {
+FILES = {
+    name: table.to_csv(index=False).encode() for name, table in (fake_who.tables() | fake_who.survey_tables()).items()
+} | {
     "estimates_age_sex": b"iso3,year,risk_factor\nNAM,2022,all\n",
     "provisional_notifications": b"iso3,year,m_01\nNAM,2022,5\n",
     "dictionary": b"variable_name,definition\nyear,The year\n",
@@ -99,3 +103,24 @@ def test_a_file_changed_after_its_download_is_noticed(server, cli):
     tbcalib.fetch_data(progress=False)[0]["path"].write_bytes(BURDEN.replace(b"1200", b"1300"))
     assert "changed" in cli("data", "list")[1]
     assert "not as it was downloaded" in cli("targets", "Namibia")[2]
+
+
+def test_surveys_are_fetched_and_a_mirror_without_them_is_only_a_caution(server, cli, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(FILES, "prevalence_surveys", b"<html>No such table</html>")
+        status, _, err = cli("data", "fetch")
+    assert (status, "Caution: not fetched" in err) == (0, True)
+    assert "`tbcalib data fetch` gets them" in cli("targets", "Namibia")[2]
+    assert cli("data", "fetch")[0] == 0
+    assert "prevalence,2016,280" in cli("targets", "Namibia")[1]
+
+
+@pytest.mark.parametrize("intact", [True, False])
+def test_a_pinned_file_is_kept_only_if_its_hash_is_right(server, tmp_path, monkeypatch, intact):
+    base, content = f"http://127.0.0.1:{server.server_port}/export", FILES["prevalence_surveys"]
+    digest = hashlib.sha256(content if intact else b"other").hexdigest()
+    monkeypatch.setattr(download, "WHO_URL", base)
+    monkeypatch.setitem(download.PINNED, "surveys", (f"{base}?ds=prevalence_surveys", digest))
+    with nullcontext() if intact else pytest.raises(DataError, match="hash differs"):
+        download.download(tmp_path, "surveys", base, 5, lambda *_: None)
+    assert download.stored_path(tmp_path, "surveys").exists() == intact

@@ -8,7 +8,7 @@ import tbcalib
 from tbcalib.cli import options as o
 
 app = typer.Typer(
-    no_args_is_help=True, help="Check that intervals cover as they claim. Both checks are long, and resume."
+    no_args_is_help=True, help="Check that intervals cover as they claim. The checks are long, and resume."
 )
 
 
@@ -58,3 +58,22 @@ def hindcast(
 ) -> None:
     """Fit to 2014 and predict 2015-2019, beside a log-linear trend. By default the 30 high-burden countries."""
     raise typer.Exit(o.exit_status(tbcalib.hindcast(**o.given(locals())).passed))
+
+
+@app.command()
+def surveys(
+    out: o.Results,
+    countries: o.Countries = None,
+    data: o.Data = None,
+    priors: o.Priors = None,
+    strata: o.Strata = None,
+    quick: o.Quick = False,
+    seed: o.Seed = None,
+    projection_draws: o.ProjectionDraws = None,
+    scheduler: o.Scheduler = None,
+    timeout: o.Timeout = None,
+    cores: o.Cores = None,
+    force: o.Force = False,
+) -> None:
+    """Fit without a country's prevalence surveys, and predict them. By default every country that has one."""
+    raise typer.Exit(o.exit_status(tbcalib.check_surveys(**o.given(locals())).passed))

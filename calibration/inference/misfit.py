@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from tbcalib.data.targets import COLUMNS, MonthlyTarget, Target
 from tbcalib.solvers.task import Array
@@ -48,11 +49,17 @@ def misfit(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
     return found
 
 
+def _beyond_chance(entry: Mapping[str, Any]) -> bool:
+    """A month's range is that of its own noise, so one in twenty lies outside a perfect fit."""
+    expected = stats.binom.ppf(0.95, entry["targets"], 0.05) if "periods" in entry else 0
+    return bool(entry["targets"] - entry["inside"] > expected)
+
+
 def describe_misfit(entries: Sequence[dict[str, Any]]) -> list[str]:
     return [
         f"{entry['indicator']} is outside its range in {entry['targets'] - entry['inside']} of {entry['targets']} "
         f"{entry.get('periods', 'years')}, at worst {abs(entry['worst_percent']):,.1f}% "
         f"{'above' if entry['worst_percent'] > 0 else 'below'} it in {entry['worst_year']}"
         for entry in entries
-        if "worst_year" in entry
+        if "worst_year" in entry and _beyond_chance(entry)
     ]

@@ -1,9 +1,9 @@
 """A run's results in a few plain words, for the terminal and for the report."""
 
 import math
+from calendar import month_name
 from typing import Any
 
-from tbcalib.data.dates import describe
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.problem import OBSERVED, OBSERVED_PANDEMIC, OBSERVED_RECENT, RECENT_FROM, Problem
@@ -100,9 +100,8 @@ def disruption_findings(problem: Problem, today: Any) -> dict[str, str]:
         if row := rows.get(f"diagnosis_change_{quantity}"):
             end = max(target.period.end for target in problem.targets if target.indicator == "notifications")
             when = f"in {row.start}" + f"-{row.end}" * (row.end > row.start)
-            when = (
-                when if name == OBSERVED else f"from January {RECENT_FROM} to {describe(end - 0.01).partition(' ')[2]}"
-            )
+            if name == OBSERVED_RECENT:
+                when = f"from January {RECENT_FROM} to {month_name[round(12 * (end - row.end))]} {row.end}"
             size = f"{row.median:+.0f}% (95% interval {row.lower:+.0f}% to {row.upper:+.0f}%)"
             shown = "a fall" if row.upper < 0 else "a rise" if row.lower > 0 else "no clear change"
             found[name] = f"The data show {shown} in the rate of diagnosis {when}: {size}."

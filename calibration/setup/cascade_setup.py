@@ -22,8 +22,8 @@ from tbcalib.setup.who_programme import who_programme
 
 PAPERS_MODEL = (
     "Caution: this is the model of Cilloni et al. (2020), in which all TB has symptoms. It tends to give less "
-    "prevalent TB than surveys find, and its years without targets are no estimates. Fits to WHO's files add the "
-    "stratum `asymptomatic` by default."
+    "prevalent TB than surveys find, and its years without targets are no estimates. The stratum `asymptomatic`, "
+    "which fits to WHO's files have by default, mends that."
 )
 BIRTH_RATES = (0.005, 0.06)
 """Growth outside this range is migration, which the model does not have."""

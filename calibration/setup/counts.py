@@ -13,7 +13,7 @@ from tbcalib.problem import RECENT_FROM
 from tbcalib.setup.brief import trend_knots
 from tbcalib.setup.observed import FIRST_YEAR, OVER_BY, REPORTED, Reports
 
-SHARED_ERROR, COUNT_ERROR = 0.03, 0.02
+SHARED_ERROR, COUNT_ERROR = 0.03, 0.03
 """In logarithms: the error that all years share, as from the population or from wrong diagnoses; and each year's own
 beside that of chance, as from late reports and duplicates. Assumed."""
 WALK_FROM = 1990
@@ -45,6 +45,9 @@ def detection_walk(reports: Reports) -> Walk:
     held = [reports.end] if reports.recent else []
     future = trend_knots(math.ceil([*past, *held][-1] + 0.5))
     sizes = [math.sqrt(b - a) for a, b in pairwise([*past, *held, *future])]
+    if reports.in_pandemic and reports.years[-1] >= OVER_BY - 1:
+        # A drive to find cases goes the same way for years, and what came of it by the pandemic's end is counted.
+        sizes[past.index(FIRST_YEAR - 0.5)] = OVER_BY - FIRST_YEAR
     if held:
         sizes[len(past) - 1] = 0
     return Walk("care_seeking_trend", [*past, *held, *future], sizes)

@@ -77,13 +77,14 @@ def step_times(task: Task, refinement: int) -> Array:
     system = task.system
     fine_from = min(reading.start for reading in task.readings) - RUN_IN_YEARS
     rough = [item.curve for item in system.inputs if isinstance(item.curve, Episode) and item.curve.halved]
-    middles = [(a + b) / 2 for curve in rough for a, b in pairwise(curve.knots) if b - a < 1.5 / 12]
-    breaks = {*task.edges, *(t for t in (*system.breaks, *middles, fine_from) if system.start < t < task.end)}
+    breaks = {*task.edges, *(t for t in (*system.breaks, fine_from) if system.start < t < task.end)}
     times = [system.start]
     for start, end in pairwise(sorted(breaks)):
         longest = (RUN_IN_STRETCH if system.stiff and end <= fine_from else 1) / system.steps_per_year
         # A stretch far shorter than a step, such as a month, needs less cutting than the rest.
         parts = refinement if 4 * (end - start) > longest else math.ceil(refinement / 2)
+        if any(curve.knots[0] <= start < curve.knots[-1] for curve in rough):
+            parts = refinement + 1
         steps = max(1, math.ceil((end - start) / longest - 1e-9)) * parts
         times += list(np.linspace(start, end, steps + 1)[1:])
     return np.array(times)

@@ -1,7 +1,7 @@
-"""`tbcalib.check_calibration` and `tbcalib.hindcast`."""
+"""`tbcalib.check_calibration`, `tbcalib.hindcast` and `tbcalib.check_surveys`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from tbcalib.api import PathLike, split_options
 from tbcalib.batches.cluster import TIMEOUT, Cluster
 from tbcalib.batches.job import fingerprint
 from tbcalib.batches.lock import sole_writer
-from tbcalib.batches.members import choose_members
+from tbcalib.batches.members import Member, choose_members
 from tbcalib.errors import InputError, as_input_error
 from tbcalib.progress import Progress, as_progress
 from tbcalib.scenarios.projection import HORIZON, check_scenarios
@@ -21,14 +21,15 @@ from tbcalib.settings import Settings
 from tbcalib.setup.evidence import split_sources, who_files_for
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import DEFAULT_UNTIL, Request
-from tbcalib.validation import coverage
+from tbcalib.setup.survey_targets import POOLED_SINCE, PREVALENCE
+from tbcalib.validation import coverage, surveys
 from tbcalib.validation.hindcast import INDICATORS, Hindcast, scores
 from tbcalib.validation.page import Validation, rank_chart
 from tbcalib.validation.parts import Part, gather
 from tbcalib.validation.replication import Replication
 
 CALIBRATION_FILES = ("coverage.csv", "ranks.csv", "report.html")
-HINDCAST_FILES = ("scores.csv", "predictions.csv", "report.html")
+PREDICTION_FILES = ("scores.csv", "predictions.csv", "report.html")
 LEAST_COVERED = 0.85
 
 
@@ -99,6 +100,21 @@ def check_calibration(
         return _finish(result, out, CALIBRATION_FILES, settings, reporter)
 
 
+def _country_parts(
+    members: Sequence[Member], request: Request, make: Callable[[Request], Part]
+) -> tuple[dict[str, Part], dict[str, str]]:
+    """A part for each country that can be fitted, and the reason for each that cannot."""
+    parts, refused = {}, {}
+    for member in members:
+        try:
+            parts[member.iso3] = make(replace(request, country=member.iso3))
+        except InputError as error:
+            refused[member.iso3] = str(error)
+    if not parts:
+        raise InputError(f"No country could be fitted. The first: {next(iter(refused.values()))}")
+    return parts, refused
+
+
 def _hindcast_part(request: Request, settings: Settings) -> Part:
     with as_input_error():
         problem = prepare(request)
@@ -138,15 +154,8 @@ def hindcast(
         who, how = who_files_for(request)
         members = choose_members(names, group or (None if names else "high-burden"), who)
     reporter.say(f"Countries: {len(members)}, from " + (f"WHO's files, {how}." if who else "bundled targets."))
-    parts, refused = {}, {}
-    for member in members:
-        try:
-            parts[member.iso3] = _hindcast_part(replace(request, country=member.iso3), settings)
-        except InputError as error:
-            refused[member.iso3] = str(error)
-    if not parts:
-        raise InputError(f"No country could be fitted. The first: {next(iter(refused.values()))}")
-    with sole_writer(out, HINDCAST_FILES):
+    parts, refused = _country_parts(members, request, lambda own: _hindcast_part(own, settings))
+    with sole_writer(out, PREDICTION_FILES):
         rows, failures = gather(parts, out / "parts", cluster, force=force)
         if not rows:
             raise InputError(
@@ -166,4 +175,62 @@ def hindcast(
             "A width is the ratio of an interval's ends.",
         ]
         result = Validation("Hindcasts", passed and not failures, lines, table, predictions, refused | failures)
-        return _finish(result, out, HINDCAST_FILES, settings, reporter)
+        return _finish(result, out, PREDICTION_FILES, settings, reporter)
+
+
+def _survey_part(request: Request, settings: Settings) -> Part:
+    with as_input_error():
+        problem = prepare(request)
+    if not surveys.has_survey(problem):
+        raise InputError(f"{problem.place.name} has no survey of confirmed TB since {POOLED_SINCE} in these files.")
+    withheld = [target.value for target in problem.unfitted]
+    return Part(surveys.WithheldSurveys(problem, settings), fingerprint(problem, settings, withheld=withheld))
+
+
+def check_surveys(
+    countries: str | Sequence[str] = (),
+    out: PathLike = "runs/surveys",
+    *,
+    scheduler: str | None = None,
+    timeout: float = TIMEOUT,
+    force: bool = False,
+    cores: int | None = None,
+    progress: bool | Progress = True,
+    **options: Any,
+) -> Validation:
+    """Fit each country without its prevalence surveys, and predict them. It takes `fit`'s options.
+
+    With no countries, all that are in WHO's table of surveys.
+    """
+    (settings, options), reporter, out = split_options(options), as_progress(progress), Path(out)
+    cluster, request = Cluster(scheduler, cores, timeout, reporter), Request.of("surveys", options)
+    if request.withhold is not None:
+        raise InputError("This check withholds the surveys, and nothing else. Leave out `withhold`.")
+    request = replace(request, withhold=PREVALENCE)
+    with as_input_error():
+        who, how = who_files_for(request)
+        if who is None or not who.files["surveys"]:
+            raise InputError(
+                "WHO's table of surveys is needed. Get it with `tbcalib data fetch`, or give it with --data."
+            )
+        surveyed = [code for file in who.files["surveys"] for code in file.countries]
+        members = choose_members(([countries] if isinstance(countries, str) else countries) or surveyed, None, who)
+    reporter.say(f"Countries: {len(members)}, from WHO's files, {how}.")
+    parts, refused = _country_parts(members, request, lambda own: _survey_part(own, settings))
+    with sole_writer(out, PREDICTION_FILES):
+        rows, failures = gather(parts, out / "parts", cluster, force=force)
+        predictions = pd.DataFrame(rows)
+        table, (lowest, highest) = surveys.scores(predictions), surveys.RATIOS
+        found = table[table.indicator == PREVALENCE].iloc[0]
+        passed = bool(found.covered_95 >= LEAST_COVERED and lowest <= found.ratio <= highest)
+        verdict = "INCOMPLETE" if failures else "Passed" if passed else "FAILED"
+        lines = [
+            f"{verdict}: 95% intervals cover {found.covered_95:.0%} of {found.surveys} surveys (at least "
+            f"{LEAST_COVERED:.0%} is needed), and the median fit is {found.ratio:.2f} of its survey ({lowest} to "
+            f"{highest} is needed).",
+            "Each country is fitted without its own surveys, which are left out of the prior on duration too. "
+            f"{_converged(predictions, 'iso3')} WHO derived its estimates of incidence from the same surveys, so "
+            "this tests how long TB lasts, and not how much of it there is.",
+        ]
+        result = Validation("Withheld surveys", passed and not failures, lines, table, predictions, refused | failures)
+        return _finish(result, out, PREDICTION_FILES, settings, reporter)

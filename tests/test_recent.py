@@ -1,0 +1,109 @@
+"""Seasons, unfinished months, and the change in case finding since 2025."""
+
+import numpy as np
+import pandas as pd
+import points
+import pytest
+
+import tbcalib
+from tbcalib import Effect, InputError, Scenario
+from tbcalib.data.monthly import Report
+from tbcalib.data.targets import MonthlyTarget
+from tbcalib.progress import Progress
+from tbcalib.scenarios.projection import Projector
+from tbcalib.setup.artefacts import unfinished
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+from tbcalib.setup.seasons import seasonal_factors
+
+SEASONS = 1 + 0.15 * np.sin(np.arange(12) * np.pi / 6)
+MONTHS = 57
+"""January 2022 to September 2026."""
+
+
+def reports(counts, first=2022):
+    return [Report(first + k // 12, k % 12 + 1, 1, count) for k, count in enumerate(counts)]
+
+
+def test_seasons_are_told_from_a_lockdown_and_from_a_lasting_fall():
+    level = np.full(48, 5000.0)
+    level[3:6], level[38:] = 2000, 3700
+    noise = np.exp(np.random.default_rng(0).normal(0, 0.02, 48))
+    assert seasonal_factors(reports(level * np.tile(SEASONS, 4) * noise))[:12] == pytest.approx(SEASONS, abs=0.06)
+    assert seasonal_factors(reports(level * noise)) == pytest.approx(1, abs=0.05)
+    assert (seasonal_factors(reports(5000 * SEASONS)) == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("last", "left_out"), [([900, 400, 60], 2), ([1000, 700], 0), ([300] * 5, 0), ([1000, 300, 1000], 0)]
+)
+def test_only_a_brief_collapse_at_the_end_is_taken_as_unfinished(last, left_out):
+    given = reports([1000] * 12 + last)
+    assert unfinished(given) == given[len(given) - left_out :]
+
+
+def test_real_unfinished_months_are_left_out_with_a_note(real_data):
+    def note_and_last(country, *data):
+        problem = prepare(Request(country, [real_data / name for name in data]))
+        months = [target.label for target in problem.targets if isinstance(target, MonthlyTarget)]
+        return next(note for note in problem.notes if "unfinished" in note), months[-1]
+
+    note, last = note_and_last("Philippines", "who", "who-2026")
+    assert ("July 2026" in note, "August 2026" in note, last) == (True, True, "notifications 2026-06")
+    note, last = note_and_last("Botswana", "who")
+    assert ("October 2022" in note, last) == (True, "notifications 2022-09")
+
+
+def simulate(folder, scale):
+    """The options for a place whose case finding is scaled from March 2025, and what truly follows from that.
+
+    Its months have seasons and 3% of noise, and cover 90% of its notifications.
+    """
+    years, rng = range(2010, 2025), np.random.default_rng(1)
+    rows = pd.DataFrame([(n, y, 1.0) for n in ("incidence", "mortality", "notifications") for y in years])
+    rows.columns = ["indicator", "year", "value"]
+    rows.to_csv(folder / "t.csv", index=False)
+    options = {"targets": folder / "t.csv", "population": 5e7, "strata": "asymptomatic"}
+    problem = prepare(Request("Simland", **options, disruption="none"))
+    truth = points.central(problem, transmission_rate=16, care_seeking_rate=1.2)
+    fall = Scenario(
+        name="fall", start="March 2025", hold="5 years", effects=[Effect(lever="case_finding", scale=scale)]
+    )
+    found = Projector(problem, truth[None], 1, Progress()).contrast(fall, 2030)
+    rows["value"] = [found.usual.yearly[name].sel(year=year).item() for name, year, _ in rows.values]
+    rows.to_csv(folder / "t.csv", index=False)
+    counts = found.changed.monthly("notified")[0, 36 : 36 + MONTHS] * np.tile(SEASONS, 5)[:MONTHS]
+    months = pd.DataFrame([(report.year, report.month) for report in reports(counts)], columns=["year", "month"])
+    months.assign(total=np.round(0.9 * counts * np.exp(rng.normal(0, 0.03, MONTHS)))).to_csv(
+        folder / "m.csv", index=False
+    )
+    return options | {"monthly": folder / "m.csv"}, found
+
+
+@pytest.mark.parametrize(("scale", "finding"), [(0.75, "a fall"), (1, "no clear change")])
+def test_a_fall_from_march_2025_is_recovered_and_none_is_invented(tmp_path, scale, finding):
+    options, truth = simulate(tmp_path, scale)
+    fit = tbcalib.run("Simland", tmp_path / "run", scenarios=[], quick=True, progress=False, **options)
+    change = fit.today.set_index("quantity").loc["diagnosis_change_since_2025"]
+    true = 100 * (scale - 1) * 19 / 21
+    assert change.lower < true < change.upper
+    assert change["median"] == pytest.approx(true, abs=8)
+    assert (
+        f"The data show {finding} in the rate of diagnosis from January 2025 to September 2026"
+        in (tmp_path / "run" / "report.html").read_text()
+    )
+    deaths = fit.project("observed_since_2025").draws.deaths.sel(year=[2025, 2026]).sum("year")
+    excess = deaths.sel(scenario="observed_since_2025") - deaths.sel(scenario="observed_pandemic")
+    assert excess.quantile(0.025) < truth.excess("deaths", 2025, 2027).item() < excess.quantile(0.975)
+    pandemic = fit.impact.query("scenario == 'observed' and indicator == 'deaths'").iloc[0]
+    assert pandemic.lower < 0 < pandemic.upper
+
+
+def test_the_estimate_can_be_turned_off(who_folder, tmp_path):
+    problem = prepare(Request("NAM", who_folder, disruption="none"))
+    assert (problem.disruption, problem.last_fitted_year) == ((), 2022)
+    assert "--disruption is none" in " ".join(problem.notes)
+    with pytest.raises(InputError, match="Leave out --monthly or --disruption"):
+        Request("NAM", who_folder, disruption="none", monthly=tmp_path / "m.csv")
+    with pytest.raises(InputError, match="estimate or none"):
+        Request("NAM", who_folder, disruption="no")
