@@ -13,6 +13,8 @@ from tbcalib.setup.request import Request
 from tbcalib.solvers.base import Solver
 
 BUNDLED = {"India": True, "Kenya": True, "South Africa": False}
+OPTIONS = {"strata": "no-asymptomatic", "until": "2019"}
+"""The paper's model in every case. The rivals already take half an hour to compile it."""
 
 
 def data_for(case: str, who: Path | None) -> str | None:
@@ -21,7 +23,7 @@ def data_for(case: str, who: Path | None) -> str | None:
 
 
 def problem_for(case: str, who: Path | None) -> Problem:
-    return prepare(Request(case, data=data_for(case, who)))
+    return prepare(Request(case, data=data_for(case, who), **OPTIONS))
 
 
 def density_for(problem: Problem, solver: Solver) -> Density:

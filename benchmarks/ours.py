@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cases import data_for, density_for, milliseconds, problem_for
+from cases import OPTIONS, data_for, density_for, milliseconds, problem_for
 
 import tbcalib
 from tbcalib.compat import az, group
@@ -50,6 +50,7 @@ def command(words: list[str], case: str, who: Path | None, caches: Path, out: Pa
     environment = os.environ | {name: str(caches / folder) for name, folder in places.items()}
     environment["PYTENSOR_FLAGS"] = f"base_compiledir={caches / 'pytensor'}"
     arguments = ["-m", "tbcalib", *words, case, "--data", data, "--out", str(out), "--force"]
+    arguments += [f"--{name}={value}" for name, value in OPTIONS.items()]
     wall, megabytes, _ = timed(arguments, environment)
     return json.loads((out / "diagnostics.json").read_text()) | {"wall": wall, "megabytes": megabytes}
 

@@ -174,7 +174,7 @@ class Episode(RandomCurve):
 
     At the knots between, it is `sizes` times an autoregressive series with unit variance, whose innovations are
     the elements of the vector parameter `name`. Its correlation falls by a factor e over `memory` years.
-    With `halved`, the fixed-step solver takes at least two steps from each knot to the next.
+    With `halved`, the fixed-step solver cuts each step between its knots into one part more.
     """
 
     sizes: Sequence[float]

@@ -115,9 +115,9 @@ def test_whos_provisional_file_is_read_in_its_layouts(who_folder):
         (2021, 1, 3, 1000),
         (2021, 4, 1, 350),
     ]
-    assert {target.indicator for target in problem.targets if target.year > 2019} == {"notifications"}
-    assert max(tbcalib.targets("NAM", data=who_folder, until="latest").year) == 2022
-    assert not prepare(Request("NAM", who_folder)).disruption
+    assert {"incidence", "mortality"} <= {t.indicator for t in problem.targets if t.year > 2019 and t.modelled}
+    assert max(tbcalib.targets("NAM", data=who_folder).year) == 2022
+    assert not prepare(Request("NAM", who_folder, until=2019)).disruption
 
 
 def test_without_months_the_disruption_is_estimated_from_the_years(who_folder):

@@ -56,9 +56,9 @@ def test_strata_follow_the_data_and_a_total_is_never_fitted_with_its_parts(
 ):
     problem = problem_for(country, who_folder)
     assert strata(problem) == expected
-    assert indicators(problem) == {"incidence", "notifications", *fitted}
+    assert indicators(problem) == {"incidence", "notifications", "duration", *fitted}
     assert reason in " ".join(problem.notes)
-    assert [t.year for t in problem.targets if t.indicator == "incidence"] == list(range(2000, 2020))
+    assert [t.year for t in problem.targets if t.indicator == "incidence"] == list(range(2000, 2023))
 
 
 def test_the_user_can_choose_strata_and_the_last_year(who_folder):
@@ -90,7 +90,7 @@ def test_the_programme_comes_from_the_files(who_folder):
 
 def test_the_burden_file_alone_is_enough(who_folder):
     problem = problem_for("NAM", who_folder / "estimates.csv")
-    assert indicators(problem) == {"incidence", "mortality", "notifications"}
+    assert indicators(problem) == {"incidence", "mortality", "notifications", "duration"}
     assert "Not in the files" in " ".join(problem.notes)
 
 
@@ -143,7 +143,6 @@ def test_files_as_people_save_them_give_the_same_problem(who_folder, tmp_path, s
         (lambda t: t.assign(e_pop_num=t.e_pop_num / 1e6), "not thousands or millions"),
         (lambda t: t.assign(e_inc_100k=None), "no estimates of incidence"),
         (lambda t: t.assign(e_inc_100k=0, e_inc_100k_lo=0), "no TB at all"),
-        (lambda t: t[t.year > 2020], "after 2019. Give your own"),
         (lambda t: t[t.iso3 != "CIV"], "has no rows in"),
         (lambda t: t[["iso3", "year"]], "none of WHO's tables"),
     ],
@@ -152,6 +151,12 @@ def test_a_faulty_burden_file_is_refused_with_its_cause(tmp_path, change, messag
     change(fake_who.tables()["estimates"]).to_csv(tmp_path / "b.csv", index=False)
     with pytest.raises(InputError, match=message):
         problem_for("CIV", tmp_path / "b.csv")
+
+
+def test_a_file_that_begins_after_the_last_year_is_refused(tmp_path):
+    fake_who.tables()["estimates"].query("year > 2020").to_csv(tmp_path / "b.csv", index=False)
+    with pytest.raises(InputError, match=r"after 2019. Give a later --until"):
+        problem_for("CIV", tmp_path / "b.csv", until=2019)
 
 
 def test_a_cut_off_file_and_a_missing_burden_file_are_refused(who_folder):
@@ -234,7 +239,8 @@ def test_a_place_of_ones_own_needs_only_targets_and_a_population(tmp_path, monke
 
 
 def test_a_rising_epidemic_is_fitted_from_whos_files(who_folder):
-    fit = tbcalib.fit("Namibia", data=who_folder / "estimates.csv", strata="none", projection_draws=100, progress=False)
+    options = {"strata": "none", "until": 2019, "projection_draws": 100, "progress": False}
+    fit = tbcalib.fit("Namibia", data=who_folder / "estimates.csv", **options)
     assert fit.converged
     assert fit.table.fitted_median.between(fit.table.lower, fit.table.upper).all()
     incidence = fit.table.query("indicator == 'incidence'").fitted_median.to_numpy()
@@ -246,13 +252,13 @@ def test_every_country_of_each_real_edition_has_targets_or_a_true_reason(real_da
     (path,) = real_data.glob(pattern)
     burden = pd.read_csv(path, keep_default_na=False, na_values=[""])
     for iso3, rows in burden.groupby("iso3"):
-        incidence = rows[rows.year <= 2019].e_inc_100k.dropna()
+        incidence = rows.e_inc_100k.dropna()
         if incidence.any():
             table = tbcalib.targets(rows.country.iloc[0], data=[path, real_data / "who"]).query(
                 "indicator == 'incidence'"
             )
             assert table.value.tolist() == incidence.tolist()[-len(table) :], iso3
-            assert len(table) >= rows.year.between(artefacts.EARLY_UNTIL, 2019).sum()
+            assert len(table) >= (rows.year >= artefacts.EARLY_UNTIL).sum()
         else:
             with pytest.raises(InputError, match="no TB at all" if len(incidence) else "no estimates"):
                 tbcalib.targets(iso3, data=path)

@@ -39,7 +39,8 @@ def _figures(problem: Problem, outcome: Outcome, rng: np.random.Generator) -> li
     for target, fitted, drawn in zip(problem.unfitted, values.T[len(known) :], predicted.T, strict=True):
         row = {key: getattr(target, key) for key in ("indicator", "year", "value", "lower", "upper", "source")}
         row |= {"kind": FIGURE, "month": target.month if isinstance(target, MonthlyTarget) else None}
-        row |= summary(fitted, "fitted_") | summary(drawn, "predicted_")
+        most = 1 if problem.system.output(target.indicator).unit == "share" else np.inf
+        row |= summary(fitted, "fitted_") | summary(np.minimum(drawn, most), "predicted_")
         figure = target.value or target.upper
         outside = figure < row["predicted_lower"] or (figure > row["predicted_upper"] and not target.is_limit)
         ratio = row["fitted_median"] / figure
