@@ -1,6 +1,7 @@
 """Prevalence surveys and UNAIDS's figures as evidence, and notifications as counts."""
 
 import gzip
+from dataclasses import replace
 
 import fake_who
 import numpy as np
@@ -11,7 +12,7 @@ import rdata
 import tbcalib
 from tbcalib import InputError
 from tbcalib.errors import as_input_error
-from tbcalib.inference.likelihood import Likelihood
+from tbcalib.inference.likelihood import Likelihood, covariance
 from tbcalib.setup import survey_targets
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
@@ -118,6 +119,14 @@ def test_counted_notifications_have_a_small_error_and_modelled_years_a_larger_on
     incidence = errors(problem, "incidence")
     assert len(incidence) == 23
     assert incidence[20:].min() > 1.08 * incidence[:20].max()
+
+
+def test_a_leap_in_modelled_years_widens_their_errors_and_no_others(who_folder):
+    smooth = [target for target in problem_for("NAM", who_folder).targets if target.indicator == "mortality"]
+    leapt = [replace(t, value=1.5 * t.value, lower=1.5 * t.lower, upper=1.5 * t.upper) for t in smooth]
+    added = np.diag(covariance([*smooth[:21], leapt[21], smooth[22]]) - covariance(smooth))
+    assert added[:20] == pytest.approx(0)
+    assert (added[20:] > 0.2**2).all()
 
 
 def test_hiv_is_fitted_to_unaids_figures_or_said_not_to_be_identified(who_folder, tmp_path):

@@ -1,7 +1,8 @@
 """The targets' log-normal likelihood, with errors correlated along each indicator's series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,21 @@ MODELLED = 0.5
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 
-def discrepancy(series: Sequence[Target]) -> float:
-    """A jagged series gets more: the scatter of each year around the line through its neighbours."""
+def _scatter(logs: Mapping[int, float], years: Iterable[int]) -> float:
+    """Of some years, each around the line through its neighbours."""
+    bends = [logs[y - 1] - 2 * logs[y] + logs[y + 1] for y in years if y - 1 in logs and y + 1 in logs]
+    return float(np.sqrt(np.mean(np.square(bends)) / 6)) if bends else 0.0
+
+
+def discrepancy(series: Sequence[Target], *, modelled: bool = False) -> float:
+    """A jagged series gets more. Its `modelled` years may be more jagged than the rest, as where the method changed."""
     series = [target for target in series if not isinstance(target, MeasuredTarget)]
     if len(series) <= 1:
         return 0.0
-    logs = {target.year: np.log(target.value) for target in series if not (target.disrupted or target.modelled)}
-    bends = [logs[y - 1] - 2 * logs[y] + logs[y + 1] for y in logs if y - 1 in logs and y + 1 in logs]
-    return max(DISCREPANCY, float(np.sqrt(np.mean(np.square(bends)) / 6)) if bends else 0)
+    logs = {target.year: np.log(target.value) for target in series if not target.disrupted}
+    late = {target.year for target in series if target.modelled} & logs.keys()
+    early = {year: value for year, value in logs.items() if year not in late}
+    return max(DISCREPANCY, _scatter(early, early), _scatter(logs, sorted(late)) if modelled else 0)
 
 
 def _derived(targets: Sequence[Target], shared: float) -> Array:
@@ -56,10 +64,13 @@ def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
     together, persisting = series[:, None] == series, PERSISTENCE ** np.abs(year[:, None] - year)
     correlation = shared + (1 - shared + MODELLED**2 * np.outer(modelled, modelled)) * persisting
     scatter = {
-        name: discrepancy([t for t, own in zip(targets, series, strict=True) if own == name]) for name in {*series}
+        (name, late): discrepancy(list(compress(targets, series == name)), modelled=late)
+        for name in {*series}
+        for late in (False, True)
     }
     noise = [
-        t.noise if isinstance(t, MeasuredTarget) else scatter[name] for t, name in zip(targets, series, strict=True)
+        t.noise if isinstance(t, MeasuredTarget) else scatter[name, t.modelled]
+        for t, name in zip(targets, series, strict=True)
     ]
     coverage = [target.coverage if isinstance(target, MonthlyTarget) else 0 for target in targets]
     matrix = correlation * np.outer(sigma, sigma) + (year[:, None] == year) * np.outer(coverage, coverage)
