@@ -73,7 +73,7 @@ def serious_misses(reality: Any) -> list[str]:
         theirs = (
             f"the figure left out of the fit is {rounded(worst.value)} ({span})"
             if kind == FIGURE
-            else f"{span} is known"
+            else f"published studies give {span}"
         )
         more = f" ({len(rows)} of its figures are missed so)" if len(rows) > 1 else ""
         found.append(f"{name.replace('_', ' ')}{when} is fitted as {median} ({ours}), where {theirs}{more}")
