@@ -135,7 +135,7 @@ def test_hiv_is_fitted_to_unaids_figures_or_said_not_to_be_identified(who_folder
         "iso3,year,indicator,value,lo,hi\nCIV,2000,plhiv,2e5,1.5e5,2.5e5\nNAM,2000,plhiv,9,8,10"
     )
     (tmp_path / "art.csv").write_text(
-        "iso3,year,art_coverage_pct,edition\nCIV,2018,50,old\nCIV,2018,60,new\nCIV,2020,70,new\nCIV,2004,1,new"
+        "iso3,year,art_coverage_pct,edition\nCIV,2018,50,old\nCIV,2018,60,new\nCIV,2020,70%,new\nCIV,2004,1,new"
     )
     problem = problem_for("CIV", [who_folder, tmp_path / "hiv.csv", tmp_path / "art.csv"])
     assert figures(problem.targets, "hiv_prevalence") == pytest.approx({2000: 0.04})

@@ -36,11 +36,16 @@ def _is_wide(row: Row) -> bool:
     return _COVERAGE_COLUMN in row.table.columns
 
 
+def _figure(row: Row, column: str, is_share: bool) -> float | None:
+    """A share is written as a percentage, with or without its sign."""
+    number = row.number(column, percent=is_share)
+    return number / 100 if number and is_share and not row.text(column).endswith("%") else number
+
+
 def _target(row: Row, indicator: str) -> Target | None:
     """A flag marks a limit. `<100` says only that the truth is below 100, and `>95` cannot be fitted."""
     columns = [_COVERAGE_COLUMN if _is_wide(row) else "value", *bound_columns(row.table)]
-    whole = 100 if indicator == COVERAGE else 1
-    value, lower, upper = (None if (x := row.number(column)) is None else x / whole for column in columns)
+    value, lower, upper = (_figure(row, column, indicator == COVERAGE) for column in columns)
     flags = [row.text(f"{column}_flag") for column in columns]
     if unknown := set(flags) - {"", "<", ">"}:
         raise row.error(f'a flag is "{unknown.pop()[:20]}". Write < or >, or leave it empty.')
