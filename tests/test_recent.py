@@ -10,6 +10,8 @@ from tbcalib import Effect, InputError, Scenario
 from tbcalib.data.monthly import Report
 from tbcalib.data.targets import MonthlyTarget
 from tbcalib.progress import Progress
+from tbcalib.questions.today import COLUMNS
+from tbcalib.report.summary import disruption_findings
 from tbcalib.scenarios.projection import Projector
 from tbcalib.setup.artefacts import unfinished
 from tbcalib.setup.prepare import prepare
@@ -97,6 +99,29 @@ def test_a_fall_from_march_2025_is_recovered_and_none_is_invented(tmp_path, scal
     assert excess.quantile(0.025) < truth.excess("deaths", 2025, 2027).item() < excess.quantile(0.975)
     pandemic = fit.impact.query("scenario == 'observed' and indicator == 'deaths'").iloc[0]
     assert pandemic.lower < 0 < pandemic.upper
+
+
+@pytest.mark.parametrize(
+    ("count", "interval", "opening", "counted"),
+    [
+        (900, (5, 40), "The fit infers a rise", "-10.0%"),
+        (1100, (-40, -5), "The fit infers a fall", "+10.0%"),
+        (900, (-40, -5), "The data show a fall", "-10.0%"),
+        (900, (-20, 30), "The data show no clear change", "-10.0%"),
+    ],
+)
+def test_an_estimate_is_set_beside_the_same_months_of_2024(tmp_path, count, interval, opening, counted):
+    (tmp_path / "m.csv").write_text(
+        "year,month,total\n"
+        + "".join(f"2024,{month},{200 * (1000 if month < 5 else 1200)}\n" for month in range(1, 13))
+        + "".join(f"2025,{month},{200 * count}\n" for month in range(1, 5))
+    )
+    problem = prepare(Request("India", "bundled", monthly=tmp_path / "m.csv"))
+    row = ("diagnosis_change_since_2025", 2025, 2025, np.mean(interval), *interval, "percent")
+    said = disruption_findings(problem, pd.DataFrame([row], columns=COLUMNS))["observed_since_2025"]
+    assert said.startswith(opening)
+    assert f"changed by {counted} from the same months of 2024" in said
+    assert ("CAUTION" in said) == opening.startswith("The fit")
 
 
 def test_the_estimate_can_be_turned_off(who_folder, tmp_path):

@@ -4,6 +4,7 @@ import math
 from calendar import month_name
 from typing import Any
 
+from tbcalib.data.targets import MonthlyTarget
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.problem import OBSERVED, OBSERVED_PANDEMIC, OBSERVED_RECENT, RECENT_FROM, Problem
@@ -93,18 +94,42 @@ def reality_lines(reality: Any) -> list[str]:
     return [f"Reality check: no serious miss. The fit agrees with {' and '.join(parts)}."] if parts else []
 
 
+def _counted_change(problem: Problem) -> float | None:
+    """With no model: the percent change in the reports since 2025, against the same months of the year before."""
+    counts = {(t.year, t.month, t.months): t.reported for t in problem.targets if isinstance(t, MonthlyTarget)}
+    pairs = [
+        (count, before)
+        for (year, month, length), count in counts.items()
+        if year >= RECENT_FROM and (before := counts.get((RECENT_FROM - 1, month, length)))
+    ]
+    return 100 * (sum(now for now, _ in pairs) / sum(before for _, before in pairs) - 1) if pairs else None
+
+
+def _finding(row: Any, when: str, counted: float | None = None) -> str:
+    sign = int(row.lower > 0) - int(row.upper < 0)
+    shown = {-1: "a fall", 0: "no clear change", 1: "a rise"}[sign]
+    size = f"{row.median:+.0f}% (95% interval {row.lower:+.0f}% to {row.upper:+.0f}%)"
+    found = f"{shown} in the rate of diagnosis {when}: {size}."
+    if counted is None:
+        return f"The data show {found}"
+    found += f" The reports themselves changed by {counted:+.1f}% from the same months of {RECENT_FROM - 1}."
+    if sign == 0 or sign * counted > 0:
+        return f"The data show {found}"
+    return (
+        f"The fit infers {found} CAUTION: they do not bear the estimate out. It and the excess since {RECENT_FROM} "
+        f"rest on the trend that the fit carries on from {RECENT_FROM - 1}. Do not quote them alone."
+    )
+
+
 def disruption_findings(problem: Problem, today: Any) -> dict[str, str]:
     """For each scenario that is estimated, what the notifications show of the rate of diagnosis."""
     rows, found = {row.quantity: row for row in today.itertuples()}, {}
-    for name, quantity in ((OBSERVED, "pandemic"), (OBSERVED_RECENT, f"since_{RECENT_FROM}")):
-        if row := rows.get(f"diagnosis_change_{quantity}"):
-            end = max(target.period.end for target in problem.targets if target.indicator == "notifications")
-            when = f"in {row.start}" + f"-{row.end}" * (row.end > row.start)
-            if name == OBSERVED_RECENT:
-                when = f"from January {RECENT_FROM} to {month_name[round(12 * (end - row.end))]} {row.end}"
-            size = f"{row.median:+.0f}% (95% interval {row.lower:+.0f}% to {row.upper:+.0f}%)"
-            shown = "a fall" if row.upper < 0 else "a rise" if row.lower > 0 else "no clear change"
-            found[name] = f"The data show {shown} in the rate of diagnosis {when}: {size}."
+    if row := rows.get("diagnosis_change_pandemic"):
+        found[OBSERVED] = _finding(row, f"in {row.start}" + f"-{row.end}" * (row.end > row.start))
+    if row := rows.get(f"diagnosis_change_since_{RECENT_FROM}"):
+        end = max(target.period.end for target in problem.targets if target.indicator == "notifications")
+        when = f"from January {RECENT_FROM} to {month_name[round(12 * (end - row.end))]} {row.end}"
+        found[OBSERVED_RECENT] = _finding(row, when, _counted_change(problem))
     return found
 
 
