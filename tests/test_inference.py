@@ -9,6 +9,7 @@ import tbcalib
 from tbcalib import InputError
 from tbcalib.compat import az, group, pareto_k
 from tbcalib.fitted import Fit
+from tbcalib.inference.calibrate import _more_draws
 from tbcalib.inference.check import SolverCheck, compare
 from tbcalib.inference.quick import reliability
 from tbcalib.inference.shear import Shear
@@ -90,6 +91,11 @@ def test_sampling_goes_on_until_the_checks_pass_or_the_budget_ends(toy_fit):
     assert carried_on.converged
     assert carried_on.rounds > 1
     assert carried_on.draws >= 400
+
+
+@pytest.mark.parametrize(("ess", "more"), [(3000, 333), (500, 1100), (210, 1500)])
+def test_a_slow_parameter_gets_its_draws_in_one_round(ess, more):
+    assert _more_draws(Mixing(1.02, ess, ess, 0, 4000, 8, "slow"), 500) == pytest.approx(more, abs=1)
 
 
 def test_a_grid_that_is_too_coarse_is_caught_and_halved():

@@ -17,7 +17,7 @@ from tbcalib.inference.results import assemble, thinned
 from tbcalib.inference.shear import Shear
 from tbcalib.inference.shear_fit import refit_shear
 from tbcalib.inference.solver_choice import SolverChoice
-from tbcalib.inference.verdict import LEAST_CHAINS, MOST_DIVERGENT, Diagnostics, Mixing, measure_mixing
+from tbcalib.inference.verdict import HIGHEST_RHAT, LEAST_CHAINS, MOST_DIVERGENT, Diagnostics, Mixing, measure_mixing
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.settings import Settings
@@ -33,6 +33,8 @@ KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
 """Draws that mix this well are added to. Any worse count as warm-up."""
 STUCK_BELOW = 0.05
 """With fewer effective draws a draw than this, a chain was held in a narrow place, which shorter steps can leave."""
+MOST_GROWTH = 3
+"""A round adds at most this many times the draws that are kept."""
 
 
 def _stuck(mixing: Mixing) -> bool:
@@ -42,6 +44,14 @@ def _stuck(mixing: Mixing) -> bool:
 def _worth_keeping(mixing: Mixing) -> bool:
     calm = mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws
     return calm and mixing.rhat_max < KEEP_BELOW_RHAT and not _stuck(mixing)
+
+
+def _more_draws(mixing: Mixing, first_round: int) -> int:
+    """For each chain, to add to those kept. Chains that agree still have an R-hat of about 1 + chains / ESS, so
+    this aims at the ESS that leaves half the limit to spare."""
+    have, wanted = mixing.draws // mixing.chains, 2 * mixing.chains / (HIGHEST_RHAT - 1)
+    lacking = min(wanted / mixing.ess_bulk_min - 1, MOST_GROWTH)
+    return max(max(first_round, have) * 2 // 3, int(have * lacking))
 
 
 class _Sampler:
@@ -132,6 +142,7 @@ class _Sampler:
                     return chains, mixing, check
                 self.progress.say(f"Halving the grid's step, because {'; '.join(check.objections())}.")
                 self.choice.refine(check.objections())
+                plan = replace(plan, draws=chains.z.shape[1])
                 continue
             self.progress.say(f"Sampling on, because {'; '.join(objections)}.")
             unstable = self.choice.failures - failures > mixing.divergences
@@ -141,7 +152,7 @@ class _Sampler:
             self._take_care(chains, EXCESSES, at_least=int(_stuck(mixing)))
             plan = replace(plan, target_accept=TARGET_ACCEPT[self.caution])
             if _worth_keeping(mixing):
-                kept, plan = chains, replace(plan, draws=max(settings.draws, chains.z.shape[1]) * 2 // 3)
+                kept, plan = chains, replace(plan, draws=_more_draws(mixing, settings.draws))
             elif not mixing.too_divergent:
                 plan = replace(plan, draws=2 * plan.draws)
 
