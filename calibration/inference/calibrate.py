@@ -30,7 +30,8 @@ EXCESSES, PILOT_EXCESSES = (1, 2, 4), (1, 6, 12)
 """It moves on once for each of these multiples of the limit that it exceeds. The pilot is allowed more, because
 the shear that is fitted to it removes most of its divergences."""
 KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
-"""Draws that mix this well are added to. Any worse count as warm-up."""
+"""Draws that mix this well are added to. Any worse count as warm-up. A chain's brief stay in a tail is no reason to
+drop them: it belongs to the posterior, and its weight in R-hat falls with the square of the chains' length."""
 STUCK_BELOW = 0.05
 """With fewer effective draws a draw than this, a chain was held in a narrow place, which shorter steps can leave."""
 MOST_GROWTH = 3
@@ -42,8 +43,7 @@ def _stuck(mixing: Mixing) -> bool:
 
 
 def _worth_keeping(mixing: Mixing) -> bool:
-    calm = mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws
-    return calm and mixing.rhat_max < KEEP_BELOW_RHAT and not _stuck(mixing)
+    return mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws and mixing.rhat_max < KEEP_BELOW_RHAT
 
 
 def _more_draws(mixing: Mixing, first_round: int) -> int:
