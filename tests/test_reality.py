@@ -94,6 +94,8 @@ def test_a_fit_that_reads_it_as_one_is_caught(drive, cli, tmp_path):
 def test_a_bundled_fit_says_whose_model_it_is_and_checks_its_natural_history(india_run):
     page = (india_run / "report.html").read_text()
     assert page.index("this is the model of Cilloni") < page.index("The burden in")
+    trends = [name for name in pd.read_csv(india_run / "today.csv").quantity if name.endswith("_change")]
+    assert trends == ["incidence_change"], "Its only figure for deaths is of 2018."
     known = pd.read_csv(india_run / "reality.csv").set_index("indicator")
     assert {"duration", "untreated_fatality", "risk_after_infection", "share_infected"} <= set(known.index)
     assert known.source.str.len().min() > 20

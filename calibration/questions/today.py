@@ -9,7 +9,7 @@ import pandas as pd
 from tbcalib.models.disruption import PANDEMIC, RECENT, SERVICE, course_of
 from tbcalib.problem import RECENT_FROM
 from tbcalib.scenarios.outcome import Outcome, ratio
-from tbcalib.scenarios.outlook import MILESTONES, REFERENCE_YEAR
+from tbcalib.scenarios.outlook import REFERENCE_YEAR
 from tbcalib.scenarios.tables import SUMMARY, summary
 from tbcalib.solvers.task import Array
 
@@ -39,8 +39,10 @@ def _missed(outcome: Outcome, year: int) -> Iterator[dict[str, Any]]:
 
 
 def _trend(outcome: Outcome, year: int) -> Iterator[dict[str, Any]]:
-    if min(target.year for target in outcome.problem.targets) <= REFERENCE_YEAR < year:
-        for name in (name for name in MILESTONES if name in outcome.yearly):
+    """Only of what has figures from the reference year or before."""
+    early = [target.indicator for target in outcome.problem.targets if target.year <= REFERENCE_YEAR < year]
+    for name, shown_by in (("incidence", ("incidence", "notifications")), ("deaths", ("mortality", "deaths"))):
+        if name in outcome.yearly and any(indicator.startswith(shown_by) for indicator in early):
             change = ratio(*(outcome.yearly[name].sel(year=y).values for y in (year, REFERENCE_YEAR))) - 1
             yield _row(f"{name}_change", REFERENCE_YEAR, year, 100 * change, "percent")
 

@@ -22,7 +22,7 @@ from tbcalib.setup.who_programme import who_programme
 
 PAPERS_MODEL = (
     "Caution: this is the model of Cilloni et al. (2020), in which all TB has symptoms. It tends to give less "
-    "prevalent TB than surveys find, and its years without targets are no estimates. The stratum `asymptomatic`, "
+    "prevalent TB than surveys find, and its years without targets are no estimates. The stratum 'asymptomatic', "
     "which fits to WHO's files have by default, mends that."
 )
 BIRTH_RATES = (0.005, 0.06)
