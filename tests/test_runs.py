@@ -152,7 +152,7 @@ def test_ctrl_c_waits_until_the_files_are_in_place(tmp_path):
         ("posterior.nc", lambda data: data[:1000], "posterior.nc cannot be read"),
         ("manifest.json", lambda data: data[:-50], "not valid JSON"),
         ("manifest.json", lambda data: b"{}", "not a complete manifest"),
-        ("manifest.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 99'), "Upgrade"),
+        ("manifest.json", lambda data: data.replace(b'"format_version": 2', b'"format_version": 99'), "Upgrade"),
         ("manifest.json", lambda data: data.replace(b'"id": "', b'"id": "x'), "does not belong"),
         ("model.json", lambda data: data.replace(b"0.02", b"0.03"), "was changed"),
         ("diagnostics.json", lambda data: data.replace(b"true", b"false"), "was changed"),

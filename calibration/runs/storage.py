@@ -72,7 +72,7 @@ def to_files(record: Record) -> dict[str, Content]:
             "model": _hash_of_json(model),
             "diagnostics": _hash_of_json(diagnostics),
             "inputs": dict(problem.inputs),
-            "tables": {name: _hash(content) for name, content in tables.items()},
+            "tables": {name: _hash(content) for name, content in sorted(tables.items())},
         },
         "disruption": problem.disruption,
         "model_scenarios": problem.scenarios,

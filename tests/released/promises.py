@@ -75,7 +75,8 @@ def _members(item, name):
     elif inspect.isclass(item):
         fields = [f.name for f in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
         yield from (f"{name}.{field}" for field in (*fields, *getattr(item, "model_fields", ())))
-        for member, value in vars(item).items():
+        own = [base for base in reversed(item.__mro__) if base.__module__.startswith("tbcalib")]
+        for member, value in {key: found for base in own for key, found in vars(base).items()}.items():
             if not member.startswith(("_", "model_")):
                 yield from _arguments(value if inspect.isfunction(value) else None, f"{name}.{member}")
     yield name
