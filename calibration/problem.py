@@ -1,7 +1,7 @@
 """A calibration problem: a place, a model, a prior for each parameter, and targets."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 from tbcalib.data.places import Place
 from tbcalib.data.targets import MonthlyTarget, Target
 from tbcalib.errors import InputError
-from tbcalib.models import Piecewise, System
+from tbcalib.models import Episode, Piecewise, System
+from tbcalib.models.curves import Curve
 from tbcalib.models.disruption import RECENT, course_of
 from tbcalib.models.errors import suggestion
 from tbcalib.models.system import RANGES, Parameter
@@ -81,21 +82,27 @@ class Problem:
         return max(target.year for target in yearly if target.year <= self.last_fitted_year)
 
     @property
+    def reported_until(self) -> float:
+        """The end of the last notifications that are fitted."""
+        return max(target.period.end for target in self.targets if target.indicator == "notifications")
+
+    @property
     def undisrupted(self) -> System:
         """The baseline's system. It has the same equations and takes the same coefficients."""
-        return self._without(self.disruption)
+        return self._with_curves(dict.fromkeys(self.disruption, Piecewise([self.system.start], [0])))
 
-    def _without(self, names: Container[str]) -> System:
-        zero = Piecewise([self.system.start], [0])
-        inputs = (replace(item, curve=zero) if item.name in names else item for item in self.system.inputs)
+    def _with_curves(self, curves: Mapping[str, Curve]) -> System:
+        inputs = (replace(item, curve=curves.get(item.name, item.curve)) for item in self.system.inputs)
         return replace(self.system, inputs=tuple(inputs))
 
     @property
     def histories(self) -> dict[str, System]:
         """The system of each projection that scenarios can be compared with."""
         found = {BASELINE: self.undisrupted} | ({OBSERVED: self.system} if self.disruption else {})
-        recent = course_of(RECENT)
-        return found | ({OBSERVED_PANDEMIC: self._without([recent])} if recent in self.disruption else {})
+        for item in self.system.inputs:
+            if item.name == course_of(RECENT) and item.name in self.disruption and isinstance(item.curve, Episode):
+                found[OBSERVED_PANDEMIC] = self._with_curves({item.name: item.curve.until(RECENT_FROM)})
+        return found
 
     @cached_property
     def parameter_of(self) -> dict[str, Parameter]:

@@ -175,11 +175,13 @@ class Episode(RandomCurve):
     At the knots between, it is `sizes` times an autoregressive series with unit variance, whose innovations are
     the elements of the vector parameter `name`. Its correlation falls by a factor e over `memory` years.
     With `halved`, the fixed-step solver cuts each step between its knots into one part more.
+    With `centred_until`, one of the inner knots, the series is shifted so that its mean up to then is zero.
     """
 
     sizes: Sequence[float]
     memory: float = 1.0
     halved: bool = False
+    centred_until: float | None = None
 
     def __post_init__(self) -> None:
         for field in ("knots", "sizes"):
@@ -188,14 +190,26 @@ class Episode(RandomCurve):
             raise ModelError(
                 f'The episode "{self.name}" needs rising knots, a size for each inner one, and a positive memory.'
             )
+        if self.centred_until not in (None, *self.knots[1:-1]):
+            raise ModelError(f'The episode "{self.name}" is centred until {self.centred_until}. Give an inner knot.')
 
     @property
     def coefficients(self) -> tuple[str, ...]:
         return self._elements(self.knots[1:-1])
 
+    def until(self, time: float) -> "Episode":
+        """The same curve up to the knot at `time`, and zero from the next."""
+        return replace(
+            self, sizes=[size * (knot <= time) for knot, size in zip(self.knots[1:], self.sizes, strict=False)]
+        )
+
     def basis(self, t: Array) -> tuple[Array, Array]:
         """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
-        series = _autoregressive(np.diff(self.knots[:-1]), self.memory)[1:] * np.array(self.sizes)[:, None]
+        series = _autoregressive(np.diff(self.knots[:-1]), self.memory)[1:]
+        if self.centred_until is not None:
+            gaps = np.diff(np.minimum(self.knots, self.centred_until))
+            series -= np.average(series, axis=0, weights=gaps[:-1] + gaps[1:])
+        series *= np.array(self.sizes)[:, None]
         return np.zeros(len(t)), np.column_stack([np.interp(t, self.knots, np.pad(column, 1)) for column in series.T])
 
 

@@ -1,5 +1,7 @@
 """Seasons, unfinished months, and the change in case finding since 2025."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import points
@@ -9,6 +11,7 @@ import tbcalib
 from tbcalib import Effect, InputError, Scenario
 from tbcalib.data.monthly import Report
 from tbcalib.data.targets import MonthlyTarget
+from tbcalib.models import Episode, ModelError
 from tbcalib.progress import Progress
 from tbcalib.questions.today import COLUMNS
 from tbcalib.report.summary import disruption_findings
@@ -56,8 +59,8 @@ def test_real_unfinished_months_are_left_out_with_a_note(real_data):
     assert ("October 2022" in note, last) == (True, "notifications 2022-09")
 
 
-def simulate(folder, scale):
-    """The options for a place whose case finding is scaled from March 2025, and what truly follows from that.
+def simulate(folder, scale, start="March 2025", hold="5 years"):
+    """The options for a place whose case finding is scaled for a time, and what truly follows from that.
 
     Its months have seasons and 3% of noise, and cover 90% of its notifications.
     """
@@ -68,11 +71,9 @@ def simulate(folder, scale):
     options = {"targets": folder / "t.csv", "population": 5e7, "strata": "asymptomatic"}
     problem = prepare(Request("Simland", **options, disruption="none"))
     truth = points.central(problem, transmission_rate=16, care_seeking_rate=1.2)
-    fall = Scenario(
-        name="fall", start="March 2025", hold="5 years", effects=[Effect(lever="case_finding", scale=scale)]
-    )
+    fall = Scenario(name="fall", start=start, hold=hold, effects=[Effect(lever="case_finding", scale=scale)])
     found = Projector(problem, truth[None], 1, Progress()).contrast(fall, 2030)
-    rows["value"] = [found.usual.yearly[name].sel(year=year).item() for name, year, _ in rows.values]
+    rows["value"] = [found.changed.yearly[name].sel(year=year).item() for name, year, _ in rows.values]
     rows.to_csv(folder / "t.csv", index=False)
     counts = found.changed.monthly("notified")[0, 36 : 36 + MONTHS] * np.tile(SEASONS, 5)[:MONTHS]
     months = pd.DataFrame([(report.year, report.month) for report in reports(counts)], columns=["year", "month"])
@@ -99,6 +100,27 @@ def test_a_fall_from_march_2025_is_recovered_and_none_is_invented(tmp_path, scal
     assert excess.quantile(0.025) < truth.excess("deaths", 2025, 2027).item() < excess.quantile(0.975)
     pandemic = fit.impact.query("scenario == 'observed' and indicator == 'deaths'").iloc[0]
     assert pandemic.lower < 0 < pandemic.upper
+
+
+def test_the_recovery_from_a_dip_late_in_2024_is_no_rise(tmp_path):
+    options, _ = simulate(tmp_path, 0.7, "October 2024", "6 months")
+    fit = tbcalib.fit("Simland", quick=True, progress=False, projection_draws=200, **options)
+    change = fit.today.set_index("quantity").loc["diagnosis_change_since_2025"]
+    true = 100 * ((1 - 0.3 * 3 / 21) / (1 - 0.3 * 3 / 12) - 1)
+    assert change.lower < 0 < true < change.upper
+    assert change["median"] == pytest.approx(true, abs=8)
+    deaths = fit.project([]).draws.deaths.sel(year=2024)
+    assert deaths.sel(scenario="observed_pandemic").values == pytest.approx(deaths.sel(scenario="observed"), rel=1e-4)
+
+
+def test_a_centred_episode_has_no_mean_in_its_first_part():
+    episode = Episode("g", [2024, 2024.1, 2024.5, 2025, 2025.5, 2026], [1] * 4, centred_until=2025)
+    first, later = np.linspace(2024, 2025, 101), np.array([2025.5])
+    assert np.trapezoid(episode.basis(first)[1], first, axis=0) == pytest.approx(0, abs=1e-9)
+    assert episode.until(2025).basis(first)[1] == pytest.approx(episode.basis(first)[1])
+    assert (episode.basis(later)[1].all(), episode.until(2025).basis(later)[1].any()) == (True, False)
+    with pytest.raises(ModelError, match="Give an inner knot"):
+        replace(episode, centred_until=2026)
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,7 @@ def _trend(outcome: Outcome, year: int) -> Iterator[dict[str, Any]]:
 
 
 def _diagnosis(outcome: Outcome) -> Iterator[dict[str, Any]]:
-    problem = outcome.problem
-    last = max(target.period.end for target in problem.targets if target.indicator == "notifications")
+    problem, last = outcome.problem, outcome.problem.reported_until
     periods = {
         "diagnosis_change_pandemic": (PANDEMIC, PANDEMIC_YEARS[0], min(last, PANDEMIC_YEARS[1] + 1)),
         f"diagnosis_change_since_{RECENT_FROM}": (RECENT, RECENT_FROM, last),

@@ -127,8 +127,7 @@ def disruption_findings(problem: Problem, today: Any) -> dict[str, str]:
     if row := rows.get("diagnosis_change_pandemic"):
         found[OBSERVED] = _finding(row, f"in {row.start}" + f"-{row.end}" * (row.end > row.start))
     if row := rows.get(f"diagnosis_change_since_{RECENT_FROM}"):
-        end = max(target.period.end for target in problem.targets if target.indicator == "notifications")
-        when = f"from January {RECENT_FROM} to {month_name[round(12 * (end - row.end))]} {row.end}"
+        when = f"from January {RECENT_FROM} to {month_name[round(12 * (problem.reported_until - row.end))]} {row.end}"
         found[OBSERVED_RECENT] = _finding(row, when, _counted_change(problem))
     return found
 

@@ -108,12 +108,17 @@ def _pandemic(reports: Reports) -> tuple[Episode, str]:
 
 
 def _recent(reports: Reports) -> tuple[Episode, str]:
+    """It takes in the months of the year before, measured from their mean. Only the lasting trends could otherwise
+    follow a dip late in that year, and the recovery would read as a rise."""
+    before = any(target.year == RECENT_FROM - 1 for target in reports.monthly)
     last = round(12 * reports.end)
-    knots = [*_knots(reports, 12 * RECENT_FROM, last, last).tolist(), last / 12 + FADING]
-    return Episode(RECENT, knots, [1.0] * (len(knots) - 2), MEMORY, halved=True), (
-        f"From January {RECENT_FROM} the rate of diagnosis and of reporting may change in either direction, for "
-        f"whatever reason. The change fades over the year from {describe(reports.end)}, when the reports end. "
-        "Drugs, preventive therapy and HIV care are taken as undisturbed."
+    knots = [*_knots(reports, 12 * (RECENT_FROM - before), last, last).tolist(), last / 12 + FADING]
+    sizes, centred = [1.0] * (len(knots) - 2), float(RECENT_FROM) if before else None
+    return Episode(RECENT, knots, sizes, MEMORY, halved=True, centred_until=centred), (
+        f"From January {RECENT_FROM} the rate of diagnosis and of reporting may depart from its mean of "
+        f"{RECENT_FROM - 1} in either direction, for whatever reason. The change fades over the year from "
+        f"{describe(reports.end)}, when the reports end. Drugs, preventive therapy and HIV care are taken as "
+        "undisturbed."
     )
 
 
