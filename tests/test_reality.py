@@ -77,6 +77,9 @@ def test_a_drive_to_find_cases_is_not_read_as_an_epidemic(drive, cli, tmp_path):
     order = ["The burden in 2022", "Who is being missed", "The trend since 2015", "What disruptions cost", "<h3>severe"]
     assert sorted(order, key=page.index) == order
     assert page.index("Fit to the targets</h2>") < page.index("<h3>severe")
+    assert "not from 2019's level" in page
+    ranges = [" to " in words.split("<")[0] for words in page.split("<small>Published: ")[1:]]
+    assert ranges == [True, True, False], "A count's range is our own, and is not published."
 
 
 def test_a_fit_that_reads_it_as_one_is_caught(drive, cli, tmp_path):
