@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from tbcalib.batches.members import Member
-from tbcalib.models.future import DRIFT
 from tbcalib.scenarios.tables import SUMMARY, summary
 
 USABLE = ("converged", "approximate")
@@ -22,11 +21,11 @@ SUMMARY_COLUMNS = (
     *(name + end for name in _FIGURES for end in ("", "_lower", "_upper")),
     "latest_year",
     *(f"latest_{name}{end}" for name in _FIGURES[:2] for end in ("", "_lower", "_upper")),
-    *("serious_misses", "future"),
+    "serious_misses",
 )
 TOTAL_COLUMNS = (
     *("region", "scenario", "indicator", "start", "end", "countries", *SUMMARY),
-    *("correlated_lower", "correlated_upper", "future"),
+    *("correlated_lower", "correlated_upper"),
 )
 
 Digests = Mapping[str, Mapping[str, Any]]
@@ -35,7 +34,7 @@ Digests = Mapping[str, Mapping[str, Any]]
 
 def summary_table(members: Sequence[Member], digests: Digests) -> pd.DataFrame:
     table = pd.DataFrame([asdict(member) | digests[member.iso3]["row"] for member in members], columns=SUMMARY_COLUMNS)
-    texts = ("reason", "scenario", "serious_misses", "future")
+    texts = ("reason", "scenario", "serious_misses")
     return table.astype({name: object if name in texts else float for name in (*texts, *SUMMARY_COLUMNS[5:13])}).fillna(
         dict.fromkeys(texts, "")
     )
@@ -53,13 +52,9 @@ def totals_table(members: Sequence[Member], digests: Digests) -> pd.DataFrame:
             draws = np.random.default_rng(zlib.crc32(member.iso3.encode())).permutation(entry["draws"])
             for region in filter(None, (TOTAL, member.region)):
                 parts[region, *(entry[key] for key in TOTAL_COLUMNS[1:5])].append(draws)
-    rows, futures = [], {own["row"].get("future", DRIFT) for own in digests.values() if "totals" in own}
+    rows = []
     for key in sorted(parts, key=lambda key: (key[0] != TOTAL, key[0])):
         draws = np.array([part[: min(map(len, parts[key]))] for part in parts[key]])
         figures = summary(draws.sum(axis=0)) | summary(np.sort(draws).sum(axis=0), "correlated_")
-        rows.append(
-            dict(zip(TOTAL_COLUMNS, [*key, len(draws)], strict=False))
-            | figures
-            | {"future": ", ".join(sorted(futures))}
-        )
+        rows.append(dict(zip(TOTAL_COLUMNS, [*key, len(draws)], strict=False)) | figures)
     return pd.DataFrame(rows, columns=TOTAL_COLUMNS)
