@@ -18,6 +18,8 @@ NONE_SEEN = 3.0
 SERIES_LENGTH = 3
 """With this many years, an indicator's figures are a series."""
 
+PARTS = {"mortality": ("mortality_hiv", "mortality_hiv_negative")}
+"""An indicator that may be published, and fitted, as others that add up to it."""
 PLACE_COLUMNS = ("iso3", "iso2", "country")
 _OPTIONAL = {"source", "note", "notes", "comment", "unit", *PLACE_COLUMNS}
 _UNITS = {"", "share", "proportion", "per100000", "per100k", "per100000population", "per100000peryear"}

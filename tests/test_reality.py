@@ -10,6 +10,7 @@ import toys
 import tbcalib
 from tbcalib.progress import Progress
 from tbcalib.reality.table import reality_table
+from tbcalib.report.page import _published
 from tbcalib.scenarios.projection import Projector
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
@@ -29,6 +30,11 @@ def test_withheld_figures_leave_the_likelihood_and_stay_at_hand(who_folder):
     assert "There is no prevalence to withhold" in " ".join(
         prepare(Request("CIV", who_folder, withhold="prevalence")).notes
     )
+
+
+def test_mortality_published_in_parts_is_shown_as_their_sum(who_folder):
+    published = _published(prepare(Request("CIV", who_folder)), 2022)
+    assert published["mortality"] == (published["mortality_hiv"][0] + published["mortality_hiv_negative"][0],)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from tbcalib.data.studies import published_facts
-from tbcalib.data.targets import SERIES_LENGTH, MonthlyTarget, Target
+from tbcalib.data.targets import PARTS, SERIES_LENGTH, MonthlyTarget
 from tbcalib.inference import check, criticism, likelihood, verdict
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.models.latex import symbol_for
@@ -105,9 +105,11 @@ def _burden(record: Record) -> tuple[int, list[Any]]:
     return year, [(output, rows.loc[output.name], output.count and rows.loc[output.count]) for output in shown]
 
 
-def _published(problem: Problem, year: int) -> dict[str, Target]:
-    """The figures of one year, fitted or not."""
-    return {t.indicator: t for t in (*problem.unfitted, *problem.targets) if t.period == (year, year + 1)}
+def _published(problem: Problem, year: int) -> dict[str, tuple[float, ...]]:
+    """The figures of one year, fitted or not, each with its range. A sum of parts has none, and a count's is ours."""
+    given = {t.indicator: t for t in (*problem.unfitted, *problem.targets) if t.period == (year, year + 1)}
+    sums = {name: (sum(given[p].value for p in parts),) for name, parts in PARTS.items() if {*parts} <= given.keys()}
+    return sums | {n: (t.value,) if n == "notifications" else (t.value, t.lower, t.upper) for n, t in given.items()}
 
 
 def _gap_chart(record: Record, year: int) -> str | None:

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from tbcalib.data.tables import plain_name
-from tbcalib.data.targets import Target
+from tbcalib.data.targets import PARTS, Target
 from tbcalib.errors import InputError
 from tbcalib.models.errors import suggestion
 from tbcalib.problem import LAST_YEAR
 
-_WITH = {"mortality": ("mortality_hiv", "mortality_hiv_negative"), "prevalence": ("asymptomatic_share",)}
+_WITH = {**PARTS, "prevalence": ("asymptomatic_share",)}
 """What goes with an indicator: its parts, or the other finding of the same survey."""
 
 
