@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tbcalib.data.countries import country_name, find_country, name_key
 from tbcalib.data.places import Place
-from tbcalib.data.targets import Target
+from tbcalib.data.targets import PARTS, Target
 from tbcalib.errors import InputError
 
 COUNT_RATIO = 8
@@ -12,9 +12,8 @@ COUNT_RATIO = 8
 
 # Indicators that count the same people. The user's version of one replaces the others'.
 _OVERLAPS = {
-    "mortality": ("mortality_hiv", "mortality_hiv_negative"),
-    "mortality_hiv": ("mortality",),
-    "mortality_hiv_negative": ("mortality",),
+    **PARTS,
+    **{part: (total,) for total, parts in PARTS.items() for part in parts},
     "incidence_hiv": ("hiv_share",),
     "hiv_share": ("incidence_hiv",),
 }
@@ -52,7 +51,7 @@ def join(own: Sequence[Target], others: Sequence[Target], place: Place) -> tuple
     _refuse_counts(own, others, place)
     given = {(target.indicator, target.year) for target in own}
     for target in own:
-        if target.indicator == "mortality" and all((part, target.year) in given for part in _OVERLAPS["mortality"]):
+        if target.indicator == "mortality" and all((part, target.year) in given for part in PARTS["mortality"]):
             raise InputError(
                 f"{target.origin}: mortality in {target.year} is given with both its parts, which would count the "
                 "same deaths twice. Keep the total or the parts."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tbcalib.data.targets import Target
+from tbcalib.data.targets import PARTS, Target
 from tbcalib.fitted import Fit
 from tbcalib.inference.likelihood import predict
 from tbcalib.problem import Problem
@@ -18,7 +18,7 @@ from tbcalib.validation.parts import Rows
 
 INDICATORS = {
     "incidence": "incidence",
-    **dict.fromkeys(("mortality", "mortality_hiv", "mortality_hiv_negative"), "mortality"),
+    **dict.fromkeys(("mortality", *PARTS["mortality"]), "mortality"),
     "notifications": "notifications",
 }
 """What is predicted, and under which heading it is counted."""
