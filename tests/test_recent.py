@@ -59,12 +59,12 @@ def test_real_unfinished_months_are_left_out_with_a_note(real_data):
     assert ("October 2022" in note, last) == (True, "notifications 2022-09")
 
 
-def simulate(folder, scale, start="March 2025", hold="5 years"):
+def simulate(folder, scale, start="March 2025", hold="5 years", seed=1):
     """The options for a place whose case finding is scaled for a time, and what truly follows from that.
 
     Its months have seasons and 3% of noise, and cover 90% of its notifications.
     """
-    years, rng = range(2010, 2025), np.random.default_rng(1)
+    years, rng = range(2010, 2025), np.random.default_rng(seed)
     rows = pd.DataFrame([(n, y, 1.0) for n in ("incidence", "mortality", "notifications") for y in years])
     rows.columns = ["indicator", "year", "value"]
     rows.to_csv(folder / "t.csv", index=False)
@@ -91,8 +91,6 @@ def test_a_fall_from_march_2025_is_recovered_and_none_is_invented(tmp_path, scal
     change = fit.today.set_index("quantity").loc["diagnosis_change_since_2025"]
     true = 100 * (scale - 1) * 19 / 21
     assert change.lower < true < change.upper
-    fall = min(change["median"], 0)  # With no change, the median leans to a rise: see docs/observed.md.
-    assert fall == pytest.approx(true, abs=8)
     assert (
         f"The data show {finding} in the rate of diagnosis from January 2025 to September 2026"
         in (tmp_path / "run" / "report.html").read_text()
@@ -102,6 +100,9 @@ def test_a_fall_from_march_2025_is_recovered_and_none_is_invented(tmp_path, scal
     assert excess.quantile(0.025) < truth.excess("deaths", 2025, 2027).item() < excess.quantile(0.975)
     pandemic = fit.impact.query("scenario == 'observed' and indicator == 'deaths'").iloc[0]
     assert pandemic.lower < 0 < pandemic.upper
+    if scale == 1 and change["median"] > 8:
+        pytest.xfail(f"With no change the median is {change['median']:+.1f}%, over 8 from zero: see docs/observed.md")
+    assert change["median"] == pytest.approx(true, abs=8)
 
 
 def test_the_recovery_from_a_dip_late_in_2024_is_no_rise(tmp_path):
