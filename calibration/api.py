@@ -58,8 +58,8 @@ def fit(country: str, *, cores: int | None = None, progress: bool | Progress = T
     """Calibrate a country's model. Bad input raises `InputError`; look at `converged` before quoting anything.
 
     What to fit: `data`, `targets`, `priors`, `model`, `strata`, `population`, `until`, `monthly`, `contacts`,
-    `by_age`, `withhold`, `disruption`. How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`, `rounds`,
-    `projection_draws`. Each is the command line's option of that name.
+    `by_age`, `withhold`, `disruption`, `future`. How: `solver`, `quick`, `seed`, `chains`, `draws`, `tune`,
+    `rounds`, `projection_draws`. Each is the command line's option of that name.
     """
     settings, options = split_options(options)
     reporter, cores = as_progress(progress), choose_cores(cores)

@@ -30,6 +30,7 @@ from tbcalib.scenarios.projection import Projection, Projector, horizon_for, tab
 from tbcalib.scenarios.reader import read_scenario, read_scenarios, standard_scenarios
 from tbcalib.scenarios.scenario import ESTIMATED, Scenario, estimated_scenarios
 from tbcalib.settings import Settings
+from tbcalib.setup.future import with_future
 from tbcalib.solvers.base import Solver
 from tbcalib.solvers.compiler import CannotCompile
 from tbcalib.solvers.cvodes import CvodesSolver
@@ -169,6 +170,21 @@ class Fit:
         """The fraction due to each cause projected so far, if the model has such: the contents of attributable.csv."""
         table = self._completed().tables.get("attributable")
         return None if table is None else table.copy()
+
+    @property
+    def forecast(self) -> pd.DataFrame | None:
+        """What will be published in the coming years, if series were fitted: the contents of forecast.csv."""
+        table = self._completed().tables.get("forecast")
+        return None if table is None else table.copy()
+
+    def with_future(self, future: str) -> "Fit":
+        """Another run with the same posterior and scenarios, under "forecast", "held" or "drift". Nothing is fitted."""
+        record, identity, idata = self._record, uuid.uuid4().hex, self.idata.copy()
+        set_attribute(idata, "run_id", identity)
+        problem, tables = with_future(self.problem, future), {n: x for n, x in record.tables.items() if n in FITTED}
+        return Fit(
+            replace(record, problem=problem, idata=idata, identity=identity, tables=tables), self._cores, self._progress
+        )
 
     def _project(self, scenarios: list[Scenario], horizon: int | None) -> Projection:
         asked = [scenario.name for scenario in scenarios]

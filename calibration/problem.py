@@ -15,6 +15,7 @@ from tbcalib.models import Episode, Piecewise, System
 from tbcalib.models.curves import Curve
 from tbcalib.models.disruption import RECENT, course_of
 from tbcalib.models.errors import suggestion
+from tbcalib.models.future import Future
 from tbcalib.models.system import RANGES, Parameter
 from tbcalib.priors import Prior
 from tbcalib.solvers.task import NUDGE, Reading, Task, input_map
@@ -35,6 +36,7 @@ class Problem:
     `counterfactuals` are those of them that give attributable fractions, each with the cause that it measures: the
     first has no such cause at all, and each of the rest has one alone. `end_tb` says whether End TB's milestones apply.
     `unfitted` are figures at hand that are not in the likelihood, by which the fit is judged.
+    `future` says how the trends go on after the data. It plays no part in the fit.
     """
 
     place: Place
@@ -50,6 +52,7 @@ class Problem:
     counterfactuals: Mapping[str, str] = field(default_factory=dict)
     end_tb: bool = True
     unfitted: tuple[Target, ...] = ()
+    future: Future = field(default_factory=Future)
 
     def __post_init__(self) -> None:
         missing = [parameter.name for parameter in self.system.parameters if parameter.name not in self.priors]
@@ -102,7 +105,7 @@ class Problem:
         for item in self.system.inputs:
             if item.name == course_of(RECENT) and item.name in self.disruption and isinstance(item.curve, Episode):
                 found[OBSERVED_PANDEMIC] = self._with_curves({item.name: item.curve.until(RECENT_FROM)})
-        return found
+        return {name: self.future.applied(system) for name, system in found.items()}
 
     @cached_property
     def parameter_of(self) -> dict[str, Parameter]:

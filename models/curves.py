@@ -129,6 +129,14 @@ class RandomCurve:
         return ()
 
     @property
+    def coefficients(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def basis(self, t: Array) -> tuple[Array, Array]:
+        """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
+        raise NotImplementedError
+
+    @property
     def breaks(self) -> tuple[float, ...]:
         return tuple(self.knots)
 
@@ -239,7 +247,7 @@ class Walk(RandomCurve):
         return np.zeros(len(t)), (passed * self.sizes)[:, np.flatnonzero(self.sizes)]
 
 
-Curve = Piecewise | Shifted | Trend | Episode | Walk
+Curve = Piecewise | Shifted | RandomCurve
 
 
 def slopes(times: Array, heights: Array) -> tuple[list[float], list[float]]:

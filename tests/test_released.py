@@ -50,7 +50,7 @@ def test_a_stored_run_is_reported_and_saved_again_with_nothing_lost(release, nam
     assert after.problem.place.name in html.unescape((folder / "report.html").read_text(encoding="utf-8"))
     for path in (release / name).glob("*.csv"):
         stored, again = pd.read_csv(path), pd.read_csv(folder / path.name)
-        assert list(again.columns) == list(stored.columns)
+        assert [name for name in again if name != "future"] == list(stored.columns)
         assert len(again) >= len(stored)
     kept = after.impact.merge(before.impact, on=["scenario", "indicator"])
     assert kept.median_x.tolist() == pytest.approx(before.impact["median"].tolist(), rel=1e-3)

@@ -5,8 +5,8 @@ import toys
 from scipy import special, stats
 
 from tbcalib.compat import ARVIZ_1, uniformity_figure
-from tbcalib.inference.likelihood import Likelihood
-from tbcalib.validation import coverage, hindcast
+from tbcalib.inference.likelihood import Likelihood, predict
+from tbcalib.validation import coverage
 
 
 @pytest.mark.parametrize(
@@ -49,29 +49,9 @@ def test_predictions_of_later_figures_are_calibrated_and_use_the_known_errors():
     covered, widths = [], []
     for figures in Likelihood(series).draw(np.full((150, 15), 100.0), rng):
         known = [toys.target("incidence", t.year, x, 1.4) for t, x in zip(series[:10], figures, strict=False)]
-        drawn = hindcast.predict(known, series[10:], np.full((400, 15), 100.0), rng)
+        drawn = predict(known, series[10:], np.full((400, 15), 100.0), rng)
         lower, upper = np.quantile(drawn, [0.025, 0.975], axis=0)
         covered.append((lower < figures[10:]) & (figures[10:] < upper))
         widths.append(upper / lower)
     assert 0.92 < np.mean(covered) < 0.98
     assert np.max(widths) < 1.5 < 1.4**2
-
-
-def test_the_trends_interval_covers_a_noisy_line():
-    rng, covered = np.random.default_rng(0), []
-    for logs in 4 - 0.03 * np.arange(15) + rng.normal(0, 0.05, (1000, 15)):
-        found = hindcast.trend([toys.target("x", 2005 + k, np.exp(x)) for k, x in enumerate(logs[:10])], 2019)
-        covered.append(found["trend_lower"] < np.exp(logs[-1]) < found["trend_upper"])
-    assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
-
-
-def test_a_hindcast_sees_that_a_flat_model_loses_to_a_trend(inputs, tmp_path, cli):
-    files = ("--data", inputs / "burden.csv", "--model", inputs / "small.py", "--quick", "--projection-draws", 50)
-    status, _, err = cli("validate", "hindcast", "CIV", "KOR", *files, "--out", tmp_path)
-    assert (status, "FAILED" in err) == (3, True), err
-    predictions = pd.read_csv(tmp_path / "predictions.csv")
-    assert predictions.year.tolist() == 2 * list(range(2015, 2020))
-    assert predictions.value[0] == pytest.approx(1200 * 0.96**15, rel=1e-3)
-    overall = pd.read_csv(tmp_path / "scores.csv").iloc[-1]
-    assert overall.trend_error_percent < 0.5 < 5 < overall.error_percent
-    assert "no estimates of incidence" in (tmp_path / "report.html").read_text()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tbcalib.models import serial
+from tbcalib.models.future import DRIFT
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.report.summary import serious_misses
@@ -36,6 +37,7 @@ def _headline(fit: "Fit", year: int) -> dict[str, Any]:
     ]
     row |= {key: sum(entry[key] for entry in burden) for key in ("targets", "inside")} | {"year": year}
     row |= {"latest_year": latest, "serious_misses": "; ".join(serious_misses(fit.reality))}
+    row["future"] = fit.problem.future.name
     rates = estimates[(estimates.scenario == fit.problem.fitted_scenario) & estimates.indicator.isin(RATES)]
     figures = {x.indicator: x for x in rates[rates.year == year].itertuples()}
     figures |= {f"latest_{x.indicator}": x for x in rates[rates.year == latest].itertuples()}
@@ -78,13 +80,14 @@ def _curves(fit: "Fit") -> dict[str, Any]:
 
 def fingerprint(problem: Problem, settings: Settings, **more: Any) -> dict[str, str]:
     """Of what a result depends on, part by part. A change in another country's rows is not among it."""
-    parts = {
+    parts: dict[str, Any] = {
         "population": problem.place.population,
         "model": serial.to_dict(problem.system),
         "priors": {name: [prior.family, dict(prior.arguments)] for name, prior in problem.priors.items()},
         "targets": [target.to_dict() | {"origin": "", "source": ""} for target in problem.targets],
         "settings": asdict(settings),
     }
+    parts |= {} if problem.future.name == DRIFT else {"future": asdict(problem.future)}
     return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in (parts | more).items()}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tbcalib.batches.members import Member
+from tbcalib.models.future import DRIFT
 from tbcalib.scenarios.tables import SUMMARY, summary
 
 USABLE = ("converged", "approximate")
@@ -21,11 +22,11 @@ SUMMARY_COLUMNS = (
     *(name + end for name in _FIGURES for end in ("", "_lower", "_upper")),
     "latest_year",
     *(f"latest_{name}{end}" for name in _FIGURES[:2] for end in ("", "_lower", "_upper")),
-    "serious_misses",
+    *("serious_misses", "future"),
 )
 TOTAL_COLUMNS = (
     *("region", "scenario", "indicator", "start", "end", "countries", *SUMMARY),
-    *("correlated_lower", "correlated_upper"),
+    *("correlated_lower", "correlated_upper", "future"),
 )
 
 Digests = Mapping[str, Mapping[str, Any]]
@@ -34,7 +35,7 @@ Digests = Mapping[str, Mapping[str, Any]]
 
 def summary_table(members: Sequence[Member], digests: Digests) -> pd.DataFrame:
     table = pd.DataFrame([asdict(member) | digests[member.iso3]["row"] for member in members], columns=SUMMARY_COLUMNS)
-    texts = ("reason", "scenario", "serious_misses")
+    texts = ("reason", "scenario", "serious_misses", "future")
     return table.astype({name: object if name in texts else float for name in (*texts, *SUMMARY_COLUMNS[5:13])}).fillna(
         dict.fromkeys(texts, "")
     )
@@ -52,9 +53,13 @@ def totals_table(members: Sequence[Member], digests: Digests) -> pd.DataFrame:
             draws = np.random.default_rng(zlib.crc32(member.iso3.encode())).permutation(entry["draws"])
             for region in filter(None, (TOTAL, member.region)):
                 parts[region, *(entry[key] for key in TOTAL_COLUMNS[1:5])].append(draws)
-    rows = []
+    rows, futures = [], {own["row"].get("future", DRIFT) for own in digests.values() if "totals" in own}
     for key in sorted(parts, key=lambda key: (key[0] != TOTAL, key[0])):
         draws = np.array([part[: min(map(len, parts[key]))] for part in parts[key]])
         figures = summary(draws.sum(axis=0)) | summary(np.sort(draws).sum(axis=0), "correlated_")
-        rows.append(dict(zip(TOTAL_COLUMNS, [*key, len(draws)], strict=False)) | figures)
+        rows.append(
+            dict(zip(TOTAL_COLUMNS, [*key, len(draws)], strict=False))
+            | figures
+            | {"future": ", ".join(sorted(futures))}
+        )
     return pd.DataFrame(rows, columns=TOTAL_COLUMNS)

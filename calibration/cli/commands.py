@@ -58,6 +58,7 @@ def run(
     by_age: o.ByAge = False,
     withhold: o.Withhold = None,
     disruption: o.Disruption = None,
+    future: o.Future = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -91,6 +92,7 @@ def fit(
     by_age: o.ByAge = False,
     withhold: o.Withhold = None,
     disruption: o.Disruption = None,
+    future: o.Future = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -126,6 +128,7 @@ def batch(
     by_age: o.ByAge = False,
     withhold: o.Withhold = None,
     disruption: o.Disruption = None,
+    future: o.Future = None,
     solver: o.Solver = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -148,14 +151,25 @@ def project(
     folder: o.Folder,
     scenarios: o.Scenarios = None,
     horizon: o.Horizon = None,
+    future: Annotated[
+        str | None, typer.Option(help="Project all scenarios anew under another future.", metavar="forecast|held|drift")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the run here, and leave DIR as it is.", metavar="DIR")] = None,
     cores: o.Cores = None,
     force: o.Force = False,
 ) -> None:
     """Add scenarios to a saved run. Its earlier scenarios stay, and its report is brought up to date."""
-    result = tbcalib.load(folder, cores=cores)
+    from tbcalib.runs.folder import check_destination
+    from tbcalib.setup.future import future_named
+
+    result, out = tbcalib.load(folder, cores=cores), out or folder
+    if future is not None and future_named(future) != result.problem.future.name:
+        result = result.with_future(future)
+        check_destination(out, force=force)
+        scenarios = scenarios or [*result.scenarios]  # type: ignore[list-item]
     result.project(*scenarios or [], horizon=horizon)
-    result.save(folder, force=force, report=(folder / "report.html").exists())
-    print(f"Wrote {folder / 'impact.csv'}", file=sys.stderr)
+    result.save(out, force=force, report=(folder / "report.html").exists())
+    print(f"Wrote {out / 'impact.csv'}", file=sys.stderr)
     _finish(result)
 
 

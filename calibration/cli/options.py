@@ -81,6 +81,15 @@ Disruption = Annotated[
     str | None,
     _option("Whether to estimate the pandemic's, and any since 2025. Default: estimate.", _WHAT, "estimate|none"),
 ]
+Future = Annotated[
+    str | None,
+    _option(
+        "After the data end, trends move as countries' have (forecast), stay as last seen (held), or wander as in "
+        "the fit (drift). Default: forecast for the built-in models of TB, else drift.",
+        _OUT,
+        "forecast|held|drift",
+    ),
+]
 
 Solver = Annotated[str | None, _option("grid (the default, checked against CVODES), cvodes or sunode.", _HOW, "NAME")]
 Quick = Annotated[bool, _option("An approximate posterior in seconds, to try things out.", _HOW, None, "--quick")]

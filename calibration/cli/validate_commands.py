@@ -25,6 +25,8 @@ def calibration(
     targets: o.Targets = None,
     priors: o.Priors = None,
     model: o.Model = None,
+    strata: o.Strata = None,
+    until: o.Until = None,
     population: o.Population = None,
     quick: o.Quick = False,
     seed: o.Seed = None,
@@ -43,7 +45,15 @@ def hindcast(
     out: o.Results,
     countries: o.Countries = None,
     group: o.Group = None,
-    until: Annotated[int | None, typer.Option(help="The last year to fit. Default: 2014.", metavar="YEAR")] = None,
+    until: Annotated[
+        list[int] | None, typer.Option(help="The last year to fit. Repeatable. Default: 2009 and 2014.", metavar="YEAR")
+    ] = None,
+    ahead: Annotated[int | None, typer.Option(help="How far to forecast. Default: 10.", metavar="YEARS")] = None,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(help="A later edition than --data. Only its notifications are forecast.", metavar="PATH"),
+    ] = None,
+    future: o.Future = None,
     data: o.Data = None,
     priors: o.Priors = None,
     model: o.Model = None,
@@ -56,7 +66,7 @@ def hindcast(
     cores: o.Cores = None,
     force: o.Force = False,
 ) -> None:
-    """Fit to 2014 and predict 2015-2019, beside a log-linear trend. By default the 30 high-burden countries."""
+    """Fit earlier years and score the forecast of later ones, beside rivals. By default, high-burden countries."""
     raise typer.Exit(o.exit_status(tbcalib.hindcast(**o.given(locals())).passed))
 
 

@@ -46,7 +46,8 @@ class Questions:
         scenarios = [scenario] if scenario else []
         check_scenarios(full.problem, scenarios, horizon)
         self._chosen, self._end = scenario, horizon_for(scenarios, horizon) + 1
-        self._full, self._light, self._progress, self._system = full, light, progress, full.problem.system
+        self._full, self._light, self._progress, self._system = full, light, progress, full.system
+        self._future = full.problem.future.name
 
     @property
     def scenario(self) -> Scenario:
@@ -64,7 +65,7 @@ class Questions:
         return self.scenario.years[0], self.scenario.years[1] + 1
 
     def _table(self, rows: list[dict[str, Any]]) -> pd.DataFrame:
-        return pd.DataFrame([{"scenario": self.scenario.name} | row for row in rows])
+        return pd.DataFrame([{"scenario": self.scenario.name} | row for row in rows]).assign(future=self._future)
 
     def _known(self, name: str, *, count: bool) -> str:
         names = [key for output in self._system.outputs if (key := output.count if count else output.name)]
@@ -100,9 +101,8 @@ class Questions:
         if not self._full.problem.end_tb:
             raise InputError("End TB's milestones do not apply to this model. Look at estimates.csv for its course.")
         contrast = self._full.contrast(self._chosen, self._end)
-        return pd.DataFrame(
-            outlook.milestones(contrast.name, contrast.changed.yearly), columns=outlook.MILESTONE_COLUMNS
-        )
+        rows = outlook.milestones(contrast.name, contrast.changed.yearly)
+        return pd.DataFrame(rows, columns=outlook.MILESTONE_COLUMNS).assign(future=self._future)
 
     def peak(self, indicator: str = "undetected") -> pd.DataFrame:
         """An indicator's greatest excess in any month, and when it comes."""
@@ -226,6 +226,8 @@ class Questions:
         columns: dict[str, list[int]] = {}
         for name in problem.uncertain:
             columns.setdefault(problem.parameter_of[name].name, []).append(self._system.coefficients.index(name))
+        for shocks in self._system.parameters[len(problem.system.parameters) :]:
+            columns[shocks.name] = [self._system.coefficients.index(name) for name in shocks.elements]
         inputs = {name: self._full.draws[:, places] for name, places in columns.items()}
         levers, iso3 = {lever.name for lever in self._system.levers}, problem.place.iso3
         shares = zip(self.scenario.effects, self.scenario.shares(len(excess), self._full.seed), strict=True)

@@ -68,5 +68,6 @@ def _range(found: Implied, known: dict[str, Any], problem: Problem) -> dict[str,
 def reality_table(projector: Projector) -> pd.DataFrame:
     problem, outcome, ranges = projector.problem, projector.as_fitted(), published_facts("natural_history")
     rows = _figures(problem, outcome, np.random.default_rng(projector.seed))
-    rows += [_range(found, ranges[found.name], problem) for found in implied(problem, outcome, projector.draws)]
+    draws = projector.draws[:, : len(problem.system.coefficients)]
+    rows += [_range(found, ranges[found.name], problem) for found in implied(problem, outcome, draws)]
     return pd.DataFrame(rows, columns=COLUMNS).astype({"year": float, "month": float})

@@ -66,6 +66,15 @@ def target_chart(targets: pd.DataFrame, unfitted: pd.DataFrame, model: pd.DataFr
     return embed(figure)
 
 
+def forecast_chart(known: Mapping[int, float], rows: pd.DataFrame) -> str:
+    figure, axis = _canvas()
+    axis.fill_between(rows.year, rows.lower_50, rows.upper_50, color=BASELINE_COLOUR, alpha=0.25, linewidth=0)
+    _band(axis, rows.year, rows, (BASELINE_COLOUR, LINES[0]))
+    axis.plot(list(known), list(known.values()), "ko", markersize=3.5)
+    axis.set_ylim(bottom=0)
+    return embed(figure)
+
+
 def _monthly_canvas(monthly: pd.DataFrame, styles: Mapping[str, tuple[str, str]]) -> tuple[Figure, Any]:
     figure, axis = _canvas()
     for name, style in reversed(list(styles.items())):

@@ -14,6 +14,7 @@ from tbcalib.models.system import Output
 from tbcalib.problem import BASELINE, OBSERVED_PANDEMIC, Problem
 from tbcalib.reality.table import FIGURE, SERIOUS_RATIO
 from tbcalib.report import charts
+from tbcalib.report.coming_years import coming_years
 from tbcalib.report.mathml import rendered_equations, to_mathml
 from tbcalib.report.parameters import sampled_rows, sampler_plots
 from tbcalib.report.scenario_words import described_effects
@@ -208,4 +209,5 @@ def render(record: Record) -> str:
         limits=verdict,
         check=check,
         errors=likelihood,
+        **coming_years(record),
     )

@@ -145,5 +145,6 @@ def closing_lines(fit: Any) -> list[str]:
     lines += impact_lines(fit.impact[~fit.impact.scenario.isin([*problem.counterfactuals, OBSERVED_PANDEMIC])])
     if fit.attributable is not None:
         lines += attributable_lines(fit.attributable, problem.last_fitted_year)
+    lines += [f"Years after the data are under --future {problem.future.name}."] if len(fit.impact) else []
     lines += reality_lines(fit.reality) if serious_misses(fit.reality) else []
     return lines + ([] if fit.converged else verdict_lines(fit.diagnostics)[:1])

@@ -17,6 +17,7 @@ from tbcalib.data.targets import Target, target_from
 from tbcalib.errors import InputError
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.models import serial
+from tbcalib.models.future import Future
 from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem
 from tbcalib.runs.csv_files import from_csv, to_csv
@@ -27,7 +28,8 @@ from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 
 FORMAT_VERSION = 2
-"""The second adds kinds of target and of curve, and the figures that were not fitted. The first is a subset of it."""
+"""The second adds kinds of target and of curve, the figures that were not fitted, and the future. The first is a
+subset of it."""
 _PACKAGES = ("tbcalib", "pymc", "pytensor", "nutpie", "arviz", "casadi", "sympy", "numpy", "scipy", "numba")
 
 
@@ -79,6 +81,7 @@ def to_files(record: Record) -> dict[str, Content]:
         "standard_scenarios": problem.standard,
         "counterfactuals": dict(problem.counterfactuals),
         "end_tb": problem.end_tb,
+        "future": asdict(problem.future),
         "horizon": record.horizon,
         "scenarios": [scenario.to_dict() for scenario in record.scenarios],
         "targets": _stored(problem.targets),
@@ -123,13 +126,13 @@ def _read_posterior(path: Path, problem: Problem, identity: str) -> Any:
     return idata
 
 
-def _read_tables(folder: Path, hashes: dict[str, str]) -> dict[str, Any]:
+def _read_tables(folder: Path, hashes: dict[str, str], future: Future) -> dict[str, Any]:
     """A table that was edited or removed is left out, to be computed again."""
     tables = {}
     for name in (*FITTED, *JUDGED, *PROJECTED):
         path = folder / f"{name}.csv"
         if path.is_file() and _hash(content := path.read_bytes()) == hashes.get(path.name):
-            tables[name] = from_csv(content)
+            tables[name] = from_csv(content).assign(**{"future": future.name} if name in PROJECTED else {})
     return tables
 
 
@@ -149,6 +152,7 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         counterfactuals=dict(manifest.get("counterfactuals", {})),
         end_tb=bool(manifest.get("end_tb", True)),
         unfitted=tuple(map(target_from, manifest.get("unfitted", ()))),
+        future=Future.from_dict(manifest["future"]) if "future" in manifest else Future(),
     )
     return Record(
         problem=problem,
@@ -158,7 +162,7 @@ def _from_manifest(folder: Path, manifest: dict[str, Any]) -> Record:
         identity=manifest["id"],
         created=manifest["created"],
         versions=manifest["versions"],
-        tables=_read_tables(folder, hashes["tables"]),
+        tables=_read_tables(folder, hashes["tables"], problem.future),
         scenarios=tuple(Scenario(**scenario) for scenario in manifest["scenarios"]),
         horizon=int(manifest["horizon"]),
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from tbcalib.problem import BASELINE, LAST_YEAR, OBSERVED, RECENT_FROM, Problem
 from tbcalib.progress import Progress
 from tbcalib.scenarios import outlook, tables
 from tbcalib.scenarios.change import Change
+from tbcalib.scenarios.forecast import forecast_series, forecast_table
 from tbcalib.scenarios.levers import changes_for, effects_for
 from tbcalib.scenarios.outcome import Contrast, Outcome
 from tbcalib.scenarios.reader import read_scenario
@@ -26,7 +27,9 @@ MONTHLY_FROM = 2019
 HORIZON = 2035
 REMEMBERED = 5
 """How many scenarios' draws are kept, so that a question about one just projected costs no solve."""
-PROJECTED = ("estimates", "impact", "monthly", "recovery", "milestones", "attributable")
+SHOCKS, ERRORS = 1, 2
+"""Beside the seed: the random numbers of the future's shocks, and those of published figures' errors."""
+PROJECTED = ("estimates", "impact", "monthly", "recovery", "milestones", "attributable", "forecast")
 
 Solved = tuple[Paths | None, Paths]
 """The years before a branch, if there are any, and the months after it."""
@@ -47,6 +50,7 @@ class Projection:
     milestones: pd.DataFrame
     draws: xr.Dataset
     attributable: pd.DataFrame
+    forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def only(self, names: Sequence[str]) -> "Projection":
         """The scenarios named, and those that they are compared with."""
@@ -58,7 +62,8 @@ class Projection:
 
 def table_names(problem: Problem) -> tuple[str, ...]:
     """Those of `PROJECTED` that a run of this problem has."""
-    return PROJECTED if problem.counterfactuals else PROJECTED[:-1]
+    optional = {"attributable": problem.counterfactuals, "forecast": forecast_series(problem)}
+    return tuple(name for name in PROJECTED if optional.get(name, True))
 
 
 def horizon_for(scenarios: Sequence[Scenario], horizon: int) -> int:
@@ -106,13 +111,16 @@ class Projector:
 
     A scenario branches from the baseline's state on a 1 January, and is compared with a projection that restarts
     there too. One that begins before the first year reported has a history of its own. A scenario that moves nothing
-     therefore has no excess, to the last digit.
+    therefore has no excess, to the last digit. Each of the `draws` gets shocks of the future, which `seed` decides.
     """
 
     def __init__(self, problem: Problem, draws: Array, cores: int, progress: Progress, seed: int = 1) -> None:
-        self.problem, self.draws, self.seed, self._progress = problem, draws, seed, progress
+        self.problem, self.seed, self._progress = problem, seed, progress
         self.first_year = _first_year(problem)
         self._simulators = {name: Simulator(system, cores) for name, system in problem.histories.items()}
+        self.system = self._simulators[BASELINE].system
+        shape = len(draws), len(self.system.coefficients) - len(problem.system.coefficients)
+        self.draws = np.hstack([draws, problem.future.shocks(shape, np.random.default_rng([seed, SHOCKS]))])
         self._histories: dict[int, Paths | None] = {}
         self._bases: dict[tuple[str, int, int], Solved] = {}
         self._recent: dict[tuple[str, int, int], Solved] = {}
@@ -178,16 +186,20 @@ class Projector:
         outcomes = (Outcome(self.problem, self.first_year, *paths, scale) for paths in (changed, usual))
         return Contrast(name, reference, *outcomes)
 
-    def as_fitted(self) -> Outcome:
-        """The projection that the targets are fitted to. Nothing is solved beyond the last figure at hand."""
+    def as_fitted(self, end: int | None = None) -> Outcome:
+        """The projection that the targets are fitted to: up to the start of `end`, or to the last figure at hand."""
         problem, branch = self.problem, max(self.first_year, MONTHLY_FROM)
-        end = max(branch, *(target.year for target in (*problem.targets, *problem.unfitted))) + 1
+        end = end or max(branch, *(target.year for target in (*problem.targets, *problem.unfitted))) + 1
         with threadpool_limits(1):
             return Outcome(problem, self.first_year, *self._base(problem.fitted_scenario, branch, end))
 
     def fitted(self) -> Array:
         """The fitted value of each target, a row for each draw."""
         return self.as_fitted().values_of(self.problem.targets)
+
+    def forecast(self, horizon: int) -> pd.DataFrame:
+        yearly = self.as_fitted(horizon + 1).yearly if forecast_series(self.problem) else xr.Dataset()
+        return forecast_table(self.problem, yearly, np.random.default_rng([self.seed, ERRORS]))
 
     def project(self, scenarios: Sequence[Scenario], horizon: int) -> Projection:
         check_scenarios(self.problem, scenarios, horizon)
@@ -204,15 +216,18 @@ class Projector:
             row for name, data in yearly.items() if self.problem.end_tb for row in outlook.milestones(name, data)
         ]
         named_reference = ["compared_with"] if self.problem.disruption else []
-        return Projection(
-            estimates=pd.concat([tables.estimates(name, data) for name, data in yearly.items()], ignore_index=True),
-            impact=pd.DataFrame(impacts, columns=[*tables.IMPACT_COLUMNS, *named_reference]),
-            monthly=pd.concat(monthly, ignore_index=True),
-            recovery=pd.DataFrame(recoveries, columns=outlook.RECOVERY_COLUMNS),
-            milestones=pd.DataFrame(reached, columns=outlook.MILESTONE_COLUMNS),
-            draws=xr.concat(list(yearly.values()), pd.Index(list(yearly), name="scenario", dtype=object)),
-            attributable=self._attributable(yearly, end),
-        )
+        frames = {
+            "estimates": pd.concat([tables.estimates(name, data) for name, data in yearly.items()], ignore_index=True),
+            "impact": pd.DataFrame(impacts, columns=[*tables.IMPACT_COLUMNS, *named_reference]),
+            "monthly": pd.concat(monthly, ignore_index=True),
+            "recovery": pd.DataFrame(recoveries, columns=outlook.RECOVERY_COLUMNS),
+            "milestones": pd.DataFrame(reached, columns=outlook.MILESTONE_COLUMNS),
+            "attributable": self._attributable(yearly, end),
+            "forecast": self.forecast(end - 1),
+        }
+        draws = xr.concat(list(yearly.values()), pd.Index(list(yearly), name="scenario", dtype=object))
+        label = {"future": self.problem.future.name}
+        return Projection(draws=draws.assign_attrs(label), **{name: x.assign(**label) for name, x in frames.items()})
 
     def _attributable(self, yearly: dict[str, xr.Dataset], end: int) -> pd.DataFrame:
         causes, rows = self.problem.counterfactuals, []

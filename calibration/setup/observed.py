@@ -13,6 +13,7 @@ from tbcalib.models.disruption import PANDEMIC, RECENT, course_of, with_disrupti
 from tbcalib.priors import Prior, bundled_priors
 from tbcalib.problem import RECENT_FROM
 from tbcalib.setup.brief import Brief
+from tbcalib.setup.future import is_risk_factor
 from tbcalib.setup.monthly_targets import check_scale, monthly_targets
 
 LEVER, REPORTED = "case_finding", "notifications"
@@ -127,7 +128,7 @@ def add_observed(system: System, priors: dict[str, Prior], targets: tuple[Target
     reports = reports_for(brief, targets, lacking)
     brief.withheld.extend(reports.withheld)
     if reports.obstacle:
-        late = any(t.year >= FIRST_YEAR and not t.indicator.startswith("diabetes") for t in targets)
+        late = any(t.year >= FIRST_YEAR and not is_risk_factor(t) for t in targets)
         caution = (
             f"Caution: years from {FIRST_YEAR} are fitted, but the pandemic's disruption is not estimated, because "
             f"{reports.obstacle}. The baseline includes its effect, and the lockdown scenarios would count it twice."

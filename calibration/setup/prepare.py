@@ -19,6 +19,7 @@ from tbcalib.setup.cascade_setup import set_up_cascade
 from tbcalib.setup.diseases.hiv_setup import gather_hiv, set_up_hiv
 from tbcalib.setup.diseases.malaria_setup import gather_malaria, set_up_malaria
 from tbcalib.setup.evidence import gather
+from tbcalib.setup.future import with_future
 from tbcalib.setup.observed import add_observed
 from tbcalib.setup.own_model import load_model
 from tbcalib.setup.own_targets import displaced_by, names_place
@@ -96,7 +97,7 @@ def prepare(request: Request) -> Problem:
     files += [table.path for table in evidence.by_age.tables.values()]
     inputs = {file.path.name: file.digest for file in (evidence.who.files.values() if evidence.who else ())}
     inputs |= {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
-    return Problem(
+    problem = Problem(
         evidence.place,
         observed.system,
         priors,
@@ -111,3 +112,4 @@ def prepare(request: Request) -> Problem:
         request.needs.tb,
         unfitted,
     )
+    return with_future(problem, request.future_name)

@@ -6,8 +6,10 @@ from typing import Any
 
 from tbcalib.errors import InputError
 from tbcalib.models.errors import suggestion
+from tbcalib.models.future import DRIFT, FORECAST
 from tbcalib.problem import LAST_YEAR
 from tbcalib.settings import Settings
+from tbcalib.setup.future import future_named
 from tbcalib.setup.withholding import Withheld, read_withheld
 
 DEFAULT_UNTIL = 2019
@@ -55,9 +57,11 @@ class Request:
     by_age: bool = False
     withhold: Any = None
     disruption: str = DISRUPTIONS[0]
+    future: str | None = None
 
     def __post_init__(self) -> None:
         read_withheld(self.withhold)
+        future_named(self.future_name)
         if str(self.disruption).lower() not in DISRUPTIONS:
             raise InputError(f'--disruption is "{self.disruption}". Give {" or ".join(DISRUPTIONS)}.')
         if self.monthly is not None and not self.estimates_disruption:
@@ -86,6 +90,12 @@ class Request:
     @property
     def needs(self) -> Needs:
         return MODELS.get(self.model_name, Needs())
+
+    @property
+    def future_name(self) -> str:
+        """The forecast was learned for our own models of TB. Any other keeps the trends that it was written with."""
+        usual = FORECAST if self.model_name and self.needs.tb else DRIFT
+        return usual if self.future is None else self.future
 
     @property
     def withheld(self) -> tuple[Withheld, ...]:

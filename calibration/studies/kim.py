@@ -8,6 +8,7 @@ import numpy as np
 from tbcalib.data.studies import published_facts
 from tbcalib.errors import InputError
 from tbcalib.fitted import Fit
+from tbcalib.models.future import DRIFT
 from tbcalib.scenarios.outcome import Contrast
 from tbcalib.settings import Settings
 from tbcalib.setup.ages.kim_setup import DISRUPTION, DISTANCING, WINDOW
@@ -49,7 +50,9 @@ class Study:
 
     def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
         _, tables = split_sources(Request(COUNTRY, sources, model="kim"))
-        problem = prepare(Request(COUNTRY, ["bundled", *dict.fromkeys(table.path for table in tables)], model="kim"))
+        problem = prepare(
+            Request(COUNTRY, ["bundled", *dict.fromkeys(table.path for table in tables)], model="kim", future=DRIFT)
+        )
         if sources and not tables and list(sources) != ["bundled"]:
             raise InputError(
                 "This study is fitted to national counts, and --data has no table by age. Give one with the columns "

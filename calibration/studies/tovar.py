@@ -12,6 +12,7 @@ from tbcalib.data.studies import published_facts, published_results
 from tbcalib.data.who.country import CountryData
 from tbcalib.errors import InputError
 from tbcalib.fitted import Fit
+from tbcalib.models.future import DRIFT
 from tbcalib.problem import Problem
 from tbcalib.scenarios.reader import read_scenario
 from tbcalib.scenarios.tables import summary
@@ -52,7 +53,7 @@ def _problems(sources: Sequence[str | Path]) -> tuple[dict[str, Problem], str]:
     chosen, caution = with_edition(sources, who, LAST_FITTED)
     problems = {}
     for iso3, facts in published_facts("tovar_dips").items():
-        problem = prepare(Request(iso3, chosen, model="tovar", until=LAST_FITTED))
+        problem = prepare(Request(iso3, chosen, model="tovar", until=LAST_FITTED, future=DRIFT))
         found = CountryData(who, iso3, ("burden", "notifications", "provisional"))
         # As the paper had them: the reports are not scaled to final totals, which serve only in their absence.
         reports = [report for report in found.provisional() if report.year <= LAST_REPORTED]

@@ -1,8 +1,9 @@
 """`tbcalib.check_calibration`, `tbcalib.hindcast` and `tbcalib.check_surveys`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,34 +15,39 @@ from tbcalib.batches.job import fingerprint
 from tbcalib.batches.lock import sole_writer
 from tbcalib.batches.members import Member, choose_members
 from tbcalib.errors import InputError, as_input_error
+from tbcalib.problem import Problem
 from tbcalib.progress import Progress, as_progress
 from tbcalib.scenarios.projection import HORIZON, check_scenarios
 from tbcalib.scenarios.reader import read_scenario, standard_scenarios
 from tbcalib.settings import Settings
-from tbcalib.setup.evidence import split_sources, who_files_for
+from tbcalib.setup.evidence import who_files, who_files_for
 from tbcalib.setup.prepare import prepare
-from tbcalib.setup.request import DEFAULT_UNTIL, Request
+from tbcalib.setup.request import Request
 from tbcalib.setup.survey_targets import POOLED_SINCE, PREVALENCE
-from tbcalib.validation import coverage, surveys
-from tbcalib.validation.hindcast import INDICATORS, Hindcast, scores
+from tbcalib.validation import coverage, rivals, scoring, surveys
+from tbcalib.validation.hindcast import AHEAD, ORIGINS, Hindcast, later_figures, with_rivals
 from tbcalib.validation.page import Validation, rank_chart
-from tbcalib.validation.parts import Part, gather
+from tbcalib.validation.parts import Part, Rows, gather
 from tbcalib.validation.replication import Replication
 
 CALIBRATION_FILES = ("coverage.csv", "ranks.csv", "report.html")
 PREDICTION_FILES = ("scores.csv", "predictions.csv", "report.html")
+PREDICTED = (
+    *("iso3", "converged", "indicator", "year", "value", "median", "lower", "upper"),
+    *("trend", "trend_lower", "trend_upper", "origin", "years_ahead", "lower_50", "upper_50"),
+)
+"""The first columns of a hindcast's predictions."""
 LEAST_COVERED = 0.85
 
 
 def _finish(result: Validation, out: Path, files: Sequence[str], settings: Settings, progress: Progress) -> Validation:
     result.write(out, files, "APPROXIMATE (--quick): these are quick fits" if settings.quick else "")
-    progress.say(
-        "\n".join([result.summary.round(3).to_string(index=False), result.lines[0], f"Wrote {out / files[-1]}"])
-    )
+    table = next(iter(result.shown.values()), result.summary).round(3).to_string(index=False)
+    progress.say("\n".join([table, result.lines[0], f"Wrote {out / files[-1]}"]))
     return result
 
 
-def _converged(rows: pd.DataFrame, key: str) -> str:
+def _converged(rows: pd.DataFrame, key: str | list[str]) -> str:
     fits = rows.drop_duplicates(key).converged
     return f"{fits.sum()} of {len(fits)} fits converged. All are counted."
 
@@ -115,17 +121,39 @@ def _country_parts(
     return parts, refused
 
 
-def _hindcast_part(request: Request, settings: Settings) -> Part:
+def _hindcast_part(
+    request: Request, settings: Settings, figures: Callable[[Problem], Any], pools: Mapping[str, rivals.Pool]
+) -> Part:
     with as_input_error():
         problem = prepare(request)
-        split = any(target.indicator == "mortality_hiv" for target in problem.targets)
-        whole = prepare(
-            Request(request.country, split_sources(request)[0], strata="hiv" if split else "none", until=DEFAULT_UNTIL)
-        )
-    later = tuple(t for t in whole.targets if t.year > int(str(request.until)) and t.indicator in INDICATORS)
-    if not later:
-        raise InputError(f"{problem.place.name} has no figures after {request.until} to predict.")
-    return Part(Hindcast(problem, settings, later), fingerprint(problem, settings, later=[t.value for t in later]))
+        rows = with_rivals(problem, figures(problem), pools)
+    return Part(
+        Hindcast(problem, settings, rows), fingerprint(problem, settings, later=rows, gaps=repr(problem.future))
+    )
+
+
+def _hindcast_result(rows: Rows, failures: Mapping[str, str], refused: Mapping[str, str]) -> Validation:
+    found = pd.DataFrame(rows)
+    predictions = found[[*PREDICTED, *(name for name in found if name not in PREDICTED)]]
+    table = scoring.scores(predictions)
+    overall, faults = table.iloc[-1], scoring.faults(table)
+    against = ", ".join(f"{overall[f'{rival}_score']:.4f} for {words}" for rival, words in rivals.RIVALS.items())
+    verdict = "INCOMPLETE" if failures else "FAILED" if faults else "Passed"
+    reasons = "; ".join(faults) or (
+        f"the pooled score is {overall.score:.4f}, against {against}. The 95% intervals cover "
+        f"{overall.covered_95:.0%}, and the 50% ones {overall.covered_50:.0%}"
+    )
+    lines = [
+        f"{verdict}: {reasons}.",
+        f"Each country is fitted up to {' and to '.join(map(str, sorted({*predictions.origin})))}, and its figures "
+        f"are forecast up to {predictions.years_ahead.max()} years ahead under --future {predictions.future[0]}. "
+        f"{_converged(predictions, ['iso3', 'origin'])} The score is the weighted interval score of logarithms, and "
+        "lower is better. A width is the ratio of a 95% interval's ends.",
+        *scoring.controls(predictions),
+    ]
+    passed, by_year = not (faults or failures), scoring.scores(predictions, "years_ahead")
+    shown = {"By indicator": scoring.in_short(table), "By years ahead": scoring.in_short(by_year)}
+    return Validation("Hindcasts", passed, lines, table, predictions, {**refused, **failures}, shown=shown)
 
 
 def hindcast(
@@ -133,7 +161,9 @@ def hindcast(
     out: PathLike = "runs/hindcast",
     *,
     group: str | None = None,
-    until: int = 2014,
+    until: int | Sequence[int] | None = None,
+    ahead: int = AHEAD,
+    against: PathLike | Sequence[PathLike] | None = None,
     scheduler: str | None = None,
     timeout: float = TIMEOUT,
     force: bool = False,
@@ -141,41 +171,42 @@ def hindcast(
     progress: bool | Progress = True,
     **options: Any,
 ) -> Validation:
-    """Fit each country to `until` and predict its figures from then to 2019. It takes `fit`'s options.
+    """Fit each country up to each year of `until`, and score its forecast of the years `ahead`, beside three rivals.
 
-    With no countries and no group, the 30 high-burden countries.
+    It takes `fit`'s options. With no countries and no group, the 30 high-burden countries. `until` is by default
+    2009 and 2014. With a later edition of WHO's files in `against`, all of `data` is fitted, and the later
+    edition's notifications are forecast.
     """
     (settings, options), reporter, out = split_options(options), as_progress(progress), Path(out)
-    cluster, request = Cluster(scheduler, cores, timeout, reporter), Request.of("hindcast", options | {"until": until})
-    if (request.last_year or DEFAULT_UNTIL) >= DEFAULT_UNTIL:
-        raise InputError(f"--until is {until}, which leaves nothing to predict. Give a year before {DEFAULT_UNTIL}.")
+    cluster, request = Cluster(scheduler, cores, timeout, reporter), Request.of("hindcast", options)
+    if ahead < 1:
+        raise InputError(f"--ahead is {ahead}. Give the number of years to forecast, such as {AHEAD}.")
+    usual: Sequence[int | str] = ORIGINS if against is None else ["latest"]
+    origins = usual if until is None else [until] if isinstance(until, int | str) else until
     names = [countries] if isinstance(countries, str) else countries
     with as_input_error():
         who, how = who_files_for(request)
+        later = who if against is None else who_files(replace(request, data=against).sources)[0]
+        if who is None or later is None or not (who.files["burden"] and later.files["burden"]):
+            raise InputError(
+                "Hindcasts need WHO's burden estimates. Get them with `tbcalib data fetch`, or give them with --data; "
+                "--against needs them too."
+            )
         members = choose_members(names, group or (None if names else "high-burden"), who)
-    reporter.say(f"Countries: {len(members)}, from " + (f"WHO's files, {how}." if who else "bundled targets."))
-    parts, refused = _country_parts(members, request, lambda own: _hindcast_part(own, settings))
+        pools = rivals.pools(who)
+    reporter.say(f"Countries: {len(members)}, from WHO's files, {how}.")
+    figures = partial(later_figures, who=later, ahead=ahead, revised=against is not None)
+    parts: dict[str, Part] = {}
+    refused: dict[str, str] = {}
+    for origin in origins:
+        found = _country_parts(
+            members, replace(request, until=origin), lambda r: _hindcast_part(r, settings, figures, pools)
+        )
+        parts |= {f"{iso3}-{origin}": part for iso3, part in found[0].items()}
+        refused |= {f"{iso3}-{origin}": reason for iso3, reason in found[1].items()}
     with sole_writer(out, PREDICTION_FILES):
         rows, failures = gather(parts, out / "parts", cluster, force=force)
-        if not rows:
-            raise InputError(
-                f"No series has three years up to {until}. Give WHO's files with --data, or a later --until."
-            )
-        predictions = pd.DataFrame(rows)
-        table = scores(predictions)
-        overall = table.iloc[-1]
-        passed = bool(overall.covered_95 >= LEAST_COVERED and overall.error_percent <= overall.trend_error_percent)
-        verdict = "INCOMPLETE" if failures else "Passed" if passed else "FAILED"
-        lines = [
-            f"{verdict}: 95% intervals cover {overall.covered_95:.0%} "
-            f"(at least {LEAST_COVERED:.0%} is needed), and the median error is {overall.error_percent:.1f}% "
-            f"against the trend's {overall.trend_error_percent:.1f}%.",
-            f"Each country is fitted up to {until}, and its published figures up to {DEFAULT_UNTIL} are predicted. "
-            f"{_converged(predictions, 'iso3')} The trend is a line through the logarithms of the last ten years. "
-            "A width is the ratio of an interval's ends.",
-        ]
-        result = Validation("Hindcasts", passed and not failures, lines, table, predictions, refused | failures)
-        return _finish(result, out, PREDICTION_FILES, settings, reporter)
+        return _finish(_hindcast_result(rows, failures, refused), out, PREDICTION_FILES, settings, reporter)
 
 
 def _survey_part(request: Request, settings: Settings) -> Part:

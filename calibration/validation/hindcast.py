@@ -1,75 +1,77 @@
-"""Fit a country's earlier years and predict the figures of later ones, beside a log-linear trend."""
+"""Fit a country's earlier years, and set its forecast beside the figures that came."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
-from tbcalib.data.targets import PARTS, Target
+from tbcalib.data.who.country import CountryData
+from tbcalib.data.who.files import Collection
+from tbcalib.errors import InputError
 from tbcalib.fitted import Fit
-from tbcalib.inference.likelihood import predict
-from tbcalib.problem import Problem
+from tbcalib.problem import LAST_YEAR, Problem
 from tbcalib.progress import Progress
-from tbcalib.scenarios.tables import summary
+from tbcalib.scenarios.forecast import QUANTILES, forecast_series, series_of
+from tbcalib.scenarios.projection import MONTHLY_FROM
 from tbcalib.settings import Settings
+from tbcalib.setup.who_targets import who_targets
 from tbcalib.validation.parts import Rows
+from tbcalib.validation.rivals import Pool
+from tbcalib.validation.scoring import columns_of
 
-INDICATORS = {
-    "incidence": "incidence",
-    **dict.fromkeys(("mortality", *PARTS["mortality"]), "mortality"),
-    "notifications": "notifications",
-}
-"""What is predicted, and under which heading it is counted."""
-TREND_YEARS, LEAST_YEARS = 10, 3
+ORIGINS, AHEAD = (2009, 2014), 10
+COUNTED = "notifications"
 
 
-def trend(known: Sequence[Target], year: int) -> dict[str, float]:
-    """A least-squares line through the last years' logarithms, with its usual 95% prediction interval."""
-    x, y = np.array([(t.year - year, np.log(t.value)) for t in known[-TREND_YEARS:]]).T
-    slope, level = np.polyfit(x, y, 1)
-    variance = ((y - level - slope * x) ** 2).sum() / (len(x) - 2) * (1 + (1 + x.mean() ** 2 / x.var()) / len(x))
-    half = stats.t.ppf(0.975, len(x) - 2) * np.sqrt(variance)
-    return dict(
-        zip(("trend", "trend_lower", "trend_upper"), np.exp(level + np.array([0, -half, half])).tolist(), strict=True)
-    )
+def later_figures(
+    problem: Problem, who: Collection, ahead: int, *, revised: bool = False
+) -> dict[str, dict[int, float]]:
+    """By indicator and year, what `who` has after the fitted years.
+
+    A later edition has `revised` its estimates and populations for all years, so only its counts can be compared.
+    """
+    place, origin = problem.place, problem.last_whole_year
+    country = CountryData(who, place.iso3, ("burden", "notifications"))
+    if revised:
+        counts = country.notified().items()
+        found = {COUNTED: {year: 1e5 * n / float(place.people(np.array(year + 0.5))) for year, n in counts if n > 0}}
+    else:
+        targets = who_targets(country, place.name, ["asymptomatic"], LAST_YEAR, modelled=True)[0]
+        found = {name: series_of(targets, name) for name in problem.future.gaps}
+    later = {
+        name: {year: x for year, x in sorted(found.get(name, {}).items()) if origin < year <= max(known) + ahead}
+        for name, known in forecast_series(problem).items()
+    }
+    if not any(later.values()):
+        raise InputError(f"{place.name} has no series of three years up to {origin} that goes on after it.")
+    return later
+
+
+def with_rivals(problem: Problem, later: Mapping[str, Mapping[int, float]], pools: Mapping[str, Pool]) -> Rows:
+    """A row for each figure to be predicted."""
+    rows, iso3 = [], problem.place.iso3
+    for name, known in forecast_series(problem).items():
+        rivals = pools[name].rivals(iso3, known, AHEAD)
+        for year, value in later[name].items():
+            row = {"iso3": iso3, "indicator": name, "year": year, "value": value}
+            for rival, forecast in rivals.items():
+                row |= dict(zip(columns_of(rival), forecast(year).tolist(), strict=True))
+            rows.append(row | {"origin": problem.last_whole_year, "years_ahead": year - max(known)})
+    return rows
+
+
+def predicted(fit: Fit, rows: Rows) -> Rows:
+    """With the fit's own forecast.csv beside each."""
+    horizon = max(MONTHLY_FROM + 1, *(row["year"] for row in rows))
+    ours = fit.project([], horizon=horizon).forecast.set_index(["indicator", "year"])[[*QUANTILES, "future"]]
+    return [row | {"converged": fit.converged} | ours.loc[row["indicator"], row["year"]].to_dict() for row in rows]
 
 
 @dataclass(frozen=True)
 class Hindcast:
     problem: Problem
     settings: Settings
-    later: tuple[Target, ...]
+    rows: Rows
 
     def __call__(self) -> Rows:
-        fit, rng = Fit.sample(self.problem, self.settings, 1, Progress()), np.random.default_rng(self.settings.seed)
-        draws, rows = fit.project([], horizon=max(2020, *(t.year for t in self.later))).draws.isel(scenario=0), []
-        for name in INDICATORS:
-            known, later = (
-                [t for t in part if t.indicator == name and not t.is_limit]
-                for part in (self.problem.targets, self.later)
-            )
-            if len(known) < LEAST_YEARS or not later:
-                continue
-            predicted = predict(known, later, draws[name].sel(year=[t.year for t in (*known, *later)]).values, rng)
-            for target, column in zip(later, predicted.T, strict=True):
-                labels = {"iso3": self.problem.place.iso3, "converged": fit.converged, "indicator": name}
-                figures = {key: float(x) for key, x in summary(column).items()} | trend(known, target.year)
-                rows.append(labels | {"year": target.year, "value": target.value} | figures)
-        return rows
-
-
-def scores(table: pd.DataFrame) -> pd.DataFrame:
-    """For each indicator and for all: the median absolute error in percent, the share of figures inside the 95%
-    interval, and that interval's median width as the ratio of its ends."""
-    groups, rows = [*table.groupby(table.indicator.map(INDICATORS), sort=False), ("all", table)], []
-    for name, own in groups:
-        row = {"indicator": name, "countries": own.iso3.nunique(), "figures": len(own)}
-        for prefix, centre in (("", own["median"]), ("trend_", own.trend)):
-            lower, upper = own[f"{prefix}lower"], own[f"{prefix}upper"]
-            row[f"{prefix}error_percent"] = 100 * (centre / own.value - 1).abs().median()
-            row[f"{prefix}covered_95"] = own.value.between(lower * (1 - 1e-9), upper * (1 + 1e-9)).mean()
-            row[f"{prefix}width"] = (upper / lower).median()
-        rows.append(row)
-    return pd.DataFrame(rows)
+        return predicted(Fit.sample(replace(self.problem, unfitted=()), self.settings, 1, Progress()), self.rows)

@@ -16,7 +16,8 @@ from tbcalib.runs.folder import write_files
 
 @dataclass(frozen=True)
 class Validation:
-    """`summary` and `rows` are the two CSV files. `failures` has the reason for each part that could not be run."""
+    """`summary` and `rows` are the two CSV files. `failures` has the reason for each part that could not be run.
+    `shown` has the tables, by their headings, that the page shows in place of a wide `summary`."""
 
     title: str
     passed: bool
@@ -26,6 +27,7 @@ class Validation:
     failures: Mapping[str, str]
     details: pd.DataFrame | None = None
     charts: Sequence[str] = field(default=(), repr=False)
+    shown: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     def write(self, out: Path, files: Sequence[str], warning: str) -> None:
         page = templates().get_template("validation.html").render(result=self, warning=warning).encode()

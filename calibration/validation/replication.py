@@ -14,6 +14,7 @@ from tbcalib.progress import Progress
 from tbcalib.scenarios.projection import Projector
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
+from tbcalib.setup.survey_targets import PREVALENCE
 from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.task import Array
 from tbcalib.validation.parts import Rows
@@ -22,6 +23,11 @@ PLAUSIBLE = 10
 """Simulated targets are kept if each is within this factor of the real one. A choice that looks only at the data
 leaves the ranks uniform (Modrak et al. 2023), and spends the fits on epidemics that could be a country's."""
 TRIES = 20_000
+OTHER_SEED = 2**32
+"""The true future, and a scenario's true sizes, must not be one of the fit's own draws."""
+
+Pair = tuple[str, str, Array, float]
+"""A quantity's kind, its name, its draws and its true value."""
 
 
 def simulate(problem: Problem, noise: float, rng: np.random.Generator) -> tuple[Array, Array, Problem]:
@@ -49,6 +55,25 @@ def simulate(problem: Problem, noise: float, rng: np.random.Generator) -> tuple[
     )
 
 
+def _prevalence(fit: Fit, truth: Projector) -> list[Pair]:
+    """In the last year that is fitted, which is seldom a survey's."""
+    if PREVALENCE not in (true := truth.as_fitted().yearly):
+        return []
+    year = fit.problem.last_whole_year
+    draws = fit.ask().contrast.changed.yearly[PREVALENCE].sel(year=year).values
+    return [(PREVALENCE, f"latest {PREVALENCE}", draws, true[PREVALENCE].sel(year=year).item())]
+
+
+def _excess(fit: Fit, truth: Projector, scenario: Scenario, suffix: str = "") -> list[Pair]:
+    first, last = scenario.years
+    found, true = fit.ask(scenario, horizon=last).contrast, truth.contrast(scenario, last + 1, since=first)
+    return [
+        (f"excess {n}", f"excess {n}{suffix}", found.excess(n, first, last + 1), true.excess(n, first, last + 1)[0])
+        for n in found.counts
+        if n in ("cases", "deaths")
+    ]
+
+
 @dataclass(frozen=True)
 class Replication:
     """Gives, for every quantity, the share of the posterior that lies below the truth."""
@@ -72,13 +97,12 @@ class Replication:
         ]
         pairs += [("target", label, fitted[:, k], values[k]) for k, label in enumerate(likelihood.labels)]
         pairs.append(("likelihood", "log likelihood", likelihood.log_density(fitted), likelihood.log_density(values)))
+        projector = Projector(problem, truth[None], 1, Progress(), OTHER_SEED + fit.settings.seed)
+        pairs += _prevalence(fit, projector)
+        for scenario in fit.scenarios:
+            pairs += _excess(fit, projector, scenario, f", {scenario.name}")
         if self.scenario:
-            first, last = self.scenario.years
-            found = fit.ask(self.scenario, horizon=last).contrast
-            true = Projector(problem, truth[None], 1, Progress()).contrast(self.scenario, last + 1, since=first)
-            for count in (count for count in found.counts if count in ("cases", "deaths")):
-                draws, value = (contrast.excess(count, first, last + 1) for contrast in (found, true))
-                pairs.append((f"excess {count}", f"excess {count}", draws, value[0]))
+            pairs += _excess(fit, projector, self.scenario)
         shared = {"replication": number, "converged": fit.converged}
         return [
             shared | {"kind": kind, "quantity": name, "rank": float(np.mean(draws < x))}

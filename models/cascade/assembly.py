@@ -15,10 +15,7 @@ def _add_assumptions(c: Cascade) -> None:
         "The paper does not print its equations. The flows follow its description and the same authors' "
         "related models, and the dates of the programme's history are assumed."
     )
-    m.assume(
-        f"From {options.trend_knots[0]:.0f}, transmission and care seeking drift smoothly, with no expected "
-        "direction in the long run. Intervals therefore widen with the horizon."
-    )
+    m.assume(f"From {options.trend_knots[0]:.0f}, transmission and care seeking may change in either direction.")
     m.assume("Incidence counts relapses. TB mortality counts deaths before and during treatment.")
     if options.asymptomatic:
         m.assume(

@@ -11,6 +11,7 @@ import xarray as xr
 
 from tbcalib.data.studies import published_facts
 from tbcalib.fitted import Fit
+from tbcalib.models.future import DRIFT
 from tbcalib.problem import BASELINE
 from tbcalib.resources import available_cores
 from tbcalib.scenarios.tables import SUMMARY
@@ -37,7 +38,7 @@ class Study:
     def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
         _, tables = split_sources(Request(COUNTRY, sources, model="diabetes"))
         paths = dict.fromkeys(table.path for table in tables if not any("prevalence" in name for name in table.columns))
-        problem = prepare(Request(COUNTRY, ["bundled", *paths], model="diabetes"))
+        problem = prepare(Request(COUNTRY, ["bundled", *paths], model="diabetes", future=DRIFT))
         self.problems, self.scenarios, self._published = {COUNTRY: problem}, problem.standard, published_facts("awad")
 
     def compare(self, fits: Mapping[str, Fit]) -> Reproduction:

@@ -8,6 +8,7 @@ import numpy as np
 from tbcalib.data.studies import published_medians
 from tbcalib.fitted import Fit
 from tbcalib.inference.standard import standard_map
+from tbcalib.models.future import DRIFT
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.questions import sweep
@@ -28,7 +29,7 @@ HOLDS, RESTORES = (2, 3, 4), (2, 6, 10)
 
 def problem_of(iso3: str) -> Problem:
     """A population that fell after 2020 is held at that year's level: the paper could not know of the war."""
-    problem = prepare(Request(iso3, data="bundled"))
+    problem = prepare(Request(iso3, data="bundled", future=DRIFT))
     people = dict(problem.place.population)
     if people[2025] >= people[2020]:
         return problem

@@ -12,6 +12,7 @@ from tbcalib.data.errors import DataError
 from tbcalib.data.tables import files_in
 from tbcalib.data.who.files import open_who_file
 from tbcalib.errors import InputError
+from tbcalib.models.future import DRIFT
 from tbcalib.problem import Problem
 from tbcalib.setup.evidence import who_files
 from tbcalib.setup.prepare import prepare
@@ -70,7 +71,7 @@ def find(paths: Sequence[Path]) -> Found:
     sources = [given for given in paths if set(files_in(given)) & set(of_tb)]
     if who := who_files(sources)[0]:
         chosen, caution = with_edition(sources, who, LAST_TB_YEAR)
-        requests["TB"] = {"data": chosen, "strata": "resistance,hiv", "until": LAST_TB_YEAR}
+        requests["TB"] = {"data": chosen, "strata": "resistance,hiv", "until": LAST_TB_YEAR, "future": DRIFT}
         found.remarks += [caution.strip()] * bool(caution)
     else:
         found.remarks.append("TB is left out: give WHO's files with --data, or get them with `tbcalib data fetch`.")

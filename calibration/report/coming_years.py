@@ -1,0 +1,49 @@
+"""What the report says and draws of the years after the data."""
+
+from typing import Any
+
+from tbcalib.data.dates import describe
+from tbcalib.models.future import FORECAST, HELD, Future
+from tbcalib.report import charts
+from tbcalib.runs.record import Record
+from tbcalib.scenarios.forecast import forecast_series
+
+SHOWN_AHEAD = (1, 2, 3, 5, 10)
+"""The years ahead that the table has. The hindcasts go no further than the last, and nor do the charts."""
+
+
+def in_words(future: Future) -> str:
+    if future.name == FORECAST:
+        return (
+            f"The future is a forecast: from {describe(future.since)}, transmission and the programme move as they "
+            "have in other countries. That assumes no new tools, and no lasting cut in funding. The forecast was "
+            "learned for the cascade on WHO's series, up to ten years ahead; for other fits and later years it is "
+            "assumed."
+        )
+    if future.name == HELD:
+        return (
+            f"The future is held: from {describe(future.since)}, transmission and the programme stay as they were "
+            "last seen. This is a baseline for comparing scenarios. As a forecast its intervals are too narrow."
+        )
+    return (
+        "The future is the model's own drift: after the data, its trends go on as its equations say. That has not "
+        "been shown to forecast well, and after a fit to long series its intervals are far too wide."
+    )
+
+
+def coming_years(record: Record) -> dict[str, Any]:
+    problem, table, found = record.problem, record.tables.get("forecast"), []
+    for name, known in forecast_series(problem).items() if table is not None else ():
+        assert table is not None
+        rows = table[(table.indicator == name) & (table.years_ahead <= SHOWN_AHEAD[-1])]
+        if len(rows):
+            by_year = {row.year: row for row in rows.itertuples()}
+            found.append(
+                {"output": problem.system.output(name), "rows": by_year, "chart": charts.forecast_chart(known, rows)}
+            )
+    years = [problem.last_whole_year + ahead for ahead in SHOWN_AHEAD]
+    return {
+        "future_in_words": in_words(problem.future),
+        "forecasts": found,
+        "forecast_years": [year for year in years if year <= record.horizon],
+    }

@@ -1,0 +1,139 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import toys
+import xarray as xr
+from points import central
+
+import tbcalib
+from tbcalib.models import Trend, Walk
+from tbcalib.models.future import Continued, Future, Gap, Rule
+from tbcalib.progress import Progress
+from tbcalib.scenarios import forecast
+from tbcalib.scenarios.projection import Projector
+from tbcalib.scenarios.scenario import Effect, Scenario
+from tbcalib.setup.future import with_future
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
+from tbcalib.solvers.task import input_map
+
+KNOTS = (2020, 2021, 2022, 2025, 2030)
+PAST = Walk("w", [2010, 2020, 2030], [1, 1])
+
+
+def test_a_rule_holds_carries_or_moves_a_trend_and_leaves_its_past():
+    def course(rule):
+        offset, matrix = Continued("f", KNOTS, PAST, rule, memory=5).basis(np.array([2015.0, 2020, 2025, 2030, 2050]))
+        return offset + matrix @ [1, 7]
+
+    assert course(Rule()) == pytest.approx([0.5, 1, 1, 1, 1])
+    assert course(Rule(change=-0.02)) == pytest.approx([0.5, 1, 0.9, 0.8, 0.8])
+    assert course(Rule(carry=0.5))[2:4] == pytest.approx(1 + 0.25 * (1 - np.exp([-1, -2])))
+
+
+def test_shocks_have_the_spread_of_a_simulated_walk_and_wandering_slope():
+    rng, paths, dt = np.random.default_rng(0), 20_000, 0.05
+    slope, level = rng.normal(0, 0.03, paths), np.zeros(paths)
+    for _ in range(round(10 / dt)):
+        level += slope * dt + rng.normal(0, 0.04 * dt**0.5, paths)
+        slope = slope * np.exp(-dt / 5) + rng.normal(0, 0.03 * (1 - np.exp(-2 * dt / 5)) ** 0.5, paths)
+    matrix = Continued("f", KNOTS, PAST, Rule(step=0.04, slope=0.03), memory=5).basis(np.array([2019.0, 2030]))[1]
+    assert np.linalg.norm(matrix[:, 2:], axis=1) == pytest.approx([0, level.std()], rel=0.02)
+
+
+@pytest.fixture
+def korea(who_folder):
+    return prepare(Request("KOR", who_folder, until=2014))
+
+
+def projected(problem, future, draws=60):
+    return Projector(with_future(problem, future), np.tile(central(problem), (draws, 1)), 1, Progress())
+
+
+def test_the_future_changes_nothing_that_is_fitted_and_a_null_scenario_stays_null(korea):
+    found = {name: projected(korea, name) for name in ("forecast", "held", "drift")}
+    null = Scenario(name="null", start=2025, hold="1 year", effects=[Effect(lever="case_finding", scale=1)])
+    for projector in found.values():
+        assert projector.problem.task == korea.task
+        assert projector.fitted() == pytest.approx(found["drift"].fitted(), rel=1e-4)
+        assert not projector.contrast(null, 2030).excess("deaths", 2025, 2030).any()
+    spread = {name: np.log(own.as_fitted(2030).yearly.incidence).std("draw") for name, own in found.items()}
+    assert spread["held"].max() < 1e-12
+    assert spread["forecast"].sel(year=2014) < 1e-12 < 0.03 < spread["forecast"].sel(year=2029)
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "tovar"}, {"model": "kim"}, {"model": "diabetes"}], ids=str)
+def test_every_model_of_tb_is_forecast_by_default_and_can_be_held(options):
+    problem = prepare(Request("Korea, Republic of" if options.get("model") == "kim" else "India", **options))
+    assert problem.future.name == "forecast"
+    assert len(problem.histories["baseline"].coefficients) > len(problem.system.coefficients)
+    held = with_future(problem, "held").histories["baseline"]
+    trends = [1 + k for k, item in enumerate(problem.system.inputs) if isinstance(item.curve, Trend | Walk)]
+    now, later = input_map(held, problem.future.since + np.array([0, 30.0]))[1][:, trends]
+    assert trends
+    assert (now == later).all()
+
+
+def test_a_trend_that_the_user_has_stilled_stays_still(tmp_path):
+    (tmp_path / "p.toml").write_text("transmission_trend_sd = 0\n")
+    rules = prepare(Request("India", priors=tmp_path / "p.toml")).future.rules
+    assert rules["transmission_drift"] == Rule() != rules["care_seeking_drift"]
+
+
+def test_a_future_that_cannot_be_had_is_refused():
+    with pytest.raises(tbcalib.InputError, match="Give forecast, held or drift"):
+        Request("India", future="hold")
+    with pytest.raises(tbcalib.InputError, match="this model has none of them"):
+        with_future(toys.sis_problem(), "forecast")
+
+
+def test_a_published_figure_keeps_its_gap_from_the_model():
+    """Whatever a draw's level, WHO's next figure is near its last one."""
+    known = {year: 100 * 0.97 ** (year - 2010) for year in range(2000, 2011)}
+    model = xr.DataArray(np.outer([60, 100, 170], np.ones(15)), {"year": range(2000, 2015)}, ("draw", "year"), "x")
+
+    def drawn(**gap):
+        future = Future(gaps={"x": Gap(**gap)}, memory=1e6, tails=1e6)
+        return forecast.published(known, model, future, np.random.default_rng(0)).sel(year=2013).values
+
+    assert drawn() == pytest.approx(100)
+    assert drawn(carry=1) == pytest.approx(100 * 0.97**3, rel=1e-4)
+    assert np.log(drawn(noise=0.1)).std() == pytest.approx(0.1, rel=0.06)
+
+
+def test_mortality_is_forecast_as_the_total_of_its_fitted_parts(who_folder):
+    problem = prepare(Request("CIV", who_folder, until=2014))
+    assert "mortality" not in {target.indicator for target in problem.targets}
+    table = projected(problem, "forecast").forecast(2024).set_index(["indicator", "year"])
+    assert table.years_ahead.tolist() == 3 * list(range(1, 11))
+    assert table.loc["mortality", 2015]["median"] == pytest.approx(0.12 * 1200 * 0.96**15, rel=0.1)
+    assert (table.people_median / table["median"])["notifications", 2015] == pytest.approx(50 * 1.02**15)
+    assert (np.diff(table[["lower", "lower_50", "median", "upper_50", "upper"]]) > 0).all()
+
+
+def test_a_saved_run_keeps_its_future_and_takes_another_without_a_new_fit(india_run, cli, tmp_path, monkeypatch):
+    fit = tbcalib.load(india_run, progress=False)
+    assert fit.problem.future == prepare(Request("India")).future
+    assert fit.forecast is None
+    small = tbcalib.Fit(replace(fit._record, settings=replace(fit.settings, projection_draws=100), tables={}))
+    run, other = small.save(tmp_path / "run", report=False), tmp_path / "held"
+    status, _, err = cli("project", run, "--future", "held")
+    assert (status, "--force" in err) == (2, True)
+    assert cli("project", run, "--future", "held", "--out", other)[0] == 0
+    widths = []
+    for folder, name in ((run, "forecast"), (other, "held")):
+        assert json.loads((folder / "manifest.json").read_text())["future"]["name"] == name
+        for file in ("estimates", "impact", "monthly", "recovery", "milestones"):
+            assert set(pd.read_csv(folder / f"{file}.csv").future) == {name}
+        rows = tbcalib.load(folder).estimates.query(
+            "scenario == 'severe' and indicator == 'incidence' and year == 2035"
+        )
+        widths.append((rows.upper / rows.lower).item())
+    assert widths[0] > widths[1]
+    assert set(tbcalib.load(other).ask("severe").excess().future) == {"held"}
+    assert "The future is a forecast: from 1 Jan 2019" in (india_run / "report.html").read_text()
+    monkeypatch.setattr("tbcalib.setup.future.learned", lambda: pytest.fail("A saved run has its own design."))
+    assert tbcalib.load(run).project().estimates.equals(small.project().estimates)
