@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,19 @@ def discrepancy(series: Sequence[Target], *, modelled: bool = False) -> float:
     return max(DISCREPANCY, _scatter(early, early), _scatter(logs, sorted(late)) if modelled else 0)
 
 
+def own_errors(targets: Sequence[Target]) -> list[float]:
+    """The standard deviation of the error that each figure's logarithm shares with no other."""
+
+    @cache
+    def scatter(indicator: str, modelled: bool) -> float:
+        return discrepancy([t for t in targets if t.indicator == indicator and not t.is_limit], modelled=modelled)
+
+    return [
+        t.noise if isinstance(t, MeasuredTarget) else 0.0 if t.is_limit else scatter(t.indicator, t.modelled)
+        for t in targets
+    ]
+
+
 def _derived(targets: Sequence[Target], shared: float) -> Array:
     """The covariance between a survey and the estimates that were derived from it.
 
@@ -63,18 +76,9 @@ def covariance(targets: Sequence[Target], shared: float = SHARED) -> Array:
     series = np.array([target.label if target.is_limit else target.indicator for target in targets])
     together, persisting = series[:, None] == series, PERSISTENCE ** np.abs(year[:, None] - year)
     correlation = shared + (1 - shared + MODELLED**2 * np.outer(modelled, modelled)) * persisting
-    scatter = {
-        (name, late): discrepancy(list(compress(targets, series == name)), modelled=late)
-        for name in {*series}
-        for late in (False, True)
-    }
-    noise = [
-        t.noise if isinstance(t, MeasuredTarget) else scatter[name, t.modelled]
-        for t, name in zip(targets, series, strict=True)
-    ]
     coverage = [target.coverage if isinstance(target, MonthlyTarget) else 0 for target in targets]
     matrix = correlation * np.outer(sigma, sigma) + (year[:, None] == year) * np.outer(coverage, coverage)
-    return np.asarray(together * matrix + np.diag(np.square(noise)) + _derived(targets, shared))
+    return np.asarray(together * matrix + np.diag(np.square(own_errors(targets))) + _derived(targets, shared))
 
 
 def predict(known: Sequence[Target], others: Sequence[Target], values: Array, rng: np.random.Generator) -> Array:

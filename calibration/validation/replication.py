@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tbcalib.compat import group
+from tbcalib.data.targets import MeasuredTarget
 from tbcalib.errors import InputError
 from tbcalib.fitted import Fit
-from tbcalib.inference.likelihood import Likelihood
+from tbcalib.inference.likelihood import Likelihood, own_errors
 from tbcalib.inference.standard import standard_map
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
@@ -33,8 +34,13 @@ Pair = tuple[str, str, Array, float]
 def simulate(problem: Problem, noise: float, rng: np.random.Generator) -> tuple[Array, Array, Problem]:
     """True coefficients, the true value of each target, and the problem of their published figures.
 
-    The figures' errors are `noise` times those that their ranges state.
+    The figures' errors are `noise` times those that their ranges state. A series keeps the scatter of the real one:
+    were it measured anew, the simulation and the fit would have different likelihoods.
     """
+    shapes = [
+        t if isinstance(t, MeasuredTarget) else MeasuredTarget(**vars(t), level=t.sigma, noise=own)
+        for t, own in zip(problem.targets, own_errors(problem.targets), strict=True)
+    ]
     system, likelihood, solver = problem.system, Likelihood(problem.targets), CvodesSolver(problem.task)
     prior, places = standard_map(problem, problem.uncertain), [system.coefficients.index(n) for n in problem.uncertain]
     truth = np.array([problem.fixed.get(name, 0.0) for name in system.coefficients])
@@ -44,7 +50,7 @@ def simulate(problem: Problem, noise: float, rng: np.random.Generator) -> tuple[
         factors = values * (likelihood.draw(values, rng) / values) ** noise / likelihood.observed
         if not (np.abs(np.log(factors)) < np.log(PLAUSIBLE)).all():
             continue
-        scaled = zip(problem.targets, factors.tolist(), strict=True)
+        scaled = zip(shapes, factors.tolist(), strict=True)
         targets = tuple(replace(t, value=k * t.value, lower=k * t.lower, upper=k * t.upper) for t, k in scaled)
         try:
             return truth, values, replace(problem, targets=targets)
