@@ -1,31 +1,32 @@
 """Learn priors/future.toml: python benchmarks/learn_future.py --data WHO_FOLDER --data SURVEYS_FOLDER.
 
 Countries that have much TB, but are not among the 30 on which hindcasts judge the result, are fitted up to 2009 and
-2014. The design is then the one whose forecasts of their next ten years have the best weighted interval score.
-To make that search cheap, each forecast's logarithm is taken as linear in the design's numbers.
+2014. Designs are then compared by the weighted interval score of their next ten years, across folds of countries:
+first the rules for the model's trends, and then how published series are blended with the model that they give.
+To make that search cheap, each forecast's logarithm is taken as linear in the trends' numbers.
 It can be stopped and resumed, and prints the file's contents.
 """
 
 import argparse
 import zlib
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize
 
 import tbcalib
 from tbcalib.data.who.files import Collection
 from tbcalib.data.who.groups import HIGH_BURDEN
 from tbcalib.inference.results import coefficient_draws
-from tbcalib.models import System
-from tbcalib.models.future import FORECAST, Gap
+from tbcalib.models.future import FORECAST, Blend, Future
 from tbcalib.problem import Problem
-from tbcalib.scenarios.forecast import expected_gap, forecast_series, usual_surprise
+from tbcalib.scenarios.forecast import Recent, forecast_series, log_figures
 from tbcalib.setup.evidence import who_files
 from tbcalib.setup.future import learned, with_future
 from tbcalib.solvers.course import Course, make_engine
@@ -35,21 +36,33 @@ from tbcalib.validation import scoring
 from tbcalib.validation.hindcast import AHEAD, ORIGINS, later_figures, with_rivals
 from tbcalib.validation.rivals import COLUMNS, LEVELS, Pool, pools, with_much_tb
 
-TRENDS = ("transmission", "care_seeking", "reporting", "fatality", "hiv_fatality", "hiv_hazard")
+BETTER = {
+    **{"transmission": -0.06, "care_seeking": 0.2, "reporting": 0.1},
+    **{"fatality": -0.04, "hiv_fatality": -0.06, "hiv_hazard": -0.1},
+}
+"""Each trend's greatest expected change: for the better, and as fast as its prior takes to be typical of the past."""
 TRIED = {"carry": 0.5, "change": -0.02, "step": 0.05, "slope": 0.02}
 """The size at which the response to each number of a rule is measured."""
-TERMS = [(trend, name) for trend in TRENDS for name in TRIED]
-GAP = {"keep": 1.0, "carry": 1.0, "noise": 0.02, "scatter": 1.0}
-NUMBERS = [*TERMS, *((indicator, name) for indicator in COLUMNS for name in GAP)]
-LIMITS = {"carry": (0, 1), "keep": (0, 1), "change": (-np.inf, np.inf)}
-DRAWS, REUSED, FOLDS = 80, 5, 3
-DESIGNS = {
-    "shocks alone": [key for key in NUMBERS if key[1] not in ("carry", "change")],
-    "with trends carried on": [key for key in NUMBERS if key[1] != "change"],
-    "with an expected change too": NUMBERS,
+BLENDED = {"follow": 1.0, "carry": 1.0, "change": 0.03, "catch_up": 0.05, "step": 0.2, "slope": 0.1, "scatter": 1.0}
+"""The typical size of each number of a blend."""
+TERMS = [(trend, name) for trend in BETTER for name in TRIED]
+DRAWS, REUSED, FOLDS, TAILS = 80, 5, 3, 4.0
+RIDGE = 1e-4
+"""The score lost for the square of a number's size, over its typical one. Trends that act alike then share the work."""
+TREND_DESIGNS = {
+    "held": (),
+    "shocks": ("step", "slope"),
+    "shocks and an expected change": ("step", "slope", "change"),
+    "those, and the last slope": tuple(TRIED),
 }
-"""The numbers that each candidate may use."""
-TAILS = (4.0, 10.0)
+BLEND_DESIGNS = {
+    "the series alone": ("carry", "change", "catch_up", "step", "slope"),
+    "the series and the model": ("follow", "carry", "change", "step", "slope"),
+    "those, and catching up": ("follow", "carry", "change", "catch_up", "step", "slope"),
+}
+"""The numbers that each candidate may use. The rest are zero."""
+
+Key = tuple[str, str]
 
 
 def _logs(problem: Problem, draws: Array) -> Callable[[dict[str, Any]], Array]:
@@ -60,8 +73,8 @@ def _logs(problem: Problem, draws: Array) -> Callable[[dict[str, Any]], Array]:
     above, below = np.array([tally_index(system, name) for name in COLUMNS]).T
 
     def logs(trends: dict[str, Any]) -> Array:
-        design = learned() | {"trend": {name: {} for name in TRENDS} | trends}
-        later: System = with_future(problem, FORECAST, design).future.applied(system)
+        design = learned() | {"trend": {name: {} for name in BETTER} | trends}
+        later = with_future(problem, FORECAST, design).future.applied(system)
         shocks = rng.standard_normal((len(draws) // 2, len(later.coefficients) - draws.shape[1]))
         course, both = Course(later, engine, since + np.arange(AHEAD + 1.0)), np.hstack([draws, [*shocks, *-shocks]])
         added = [
@@ -79,100 +92,130 @@ def _published(data: tuple[Path, ...]) -> tuple[Collection, dict[str, Pool]]:
     return who, pools(who)
 
 
+def figures(data: tuple[Path, ...], problem: Problem) -> pd.DataFrame:
+    """Those to be forecast, each with the rivals' forecasts and what was known of its series."""
+    (who, rivals), series = _published(data), forecast_series(problem)
+    rows = with_rivals(problem, later_figures(problem, who, AHEAD), rivals)
+    return pd.DataFrame([row | Recent.of(series, row["indicator"])._asdict() for row in rows])
+
+
 def respond(data: tuple[Path, ...], out: Path, iso3: str, origin: int) -> None:
-    """Fit one country, and keep its held forecast with the response to each of `TERMS`, a row for each later figure."""
-    path, (who, rivals) = out / f"{iso3}-{origin}.npz", _published(data)
-    if path.exists():
+    """Fit one country. For each later figure, keep the held model's change and its response to each of `TERMS`."""
+    if (path := out / f"{iso3}-{origin}.npz").exists():
         return
     try:
         fit = tbcalib.fit(iso3, data=data, until=origin, quick=True, projection_draws=DRAWS, cores=1, progress=False)
-        table = pd.DataFrame(with_rivals(fit.problem, later_figures(fit.problem, who, AHEAD), rivals))
-        logs = _logs(fit.problem, coefficient_draws(fit.problem, fit.idata, DRAWS))
+        table, logs = figures(data, fit.problem), _logs(fit.problem, coefficient_draws(fit.problem, fit.idata, DRAWS))
         held, present = logs({}), {p.name.removesuffix("_trend") for p in fit.problem.system.parameters}
         moved = np.array([(logs({t: {n: TRIED[n]}}) - held) / TRIED[n] if t in present else 0 * held for t, n in TERMS])
     except (tbcalib.InputError, tbcalib.SolverError) as error:
         print(f"# {iso3}, {origin}, is left out: {error}", flush=True)
         return
-    series, memory, parts = forecast_series(fit.problem), learned()["memory"], []
+    parts = []
     for row in table.itertuples():
-        known, k, year = series[row.indicator], list(COLUMNS).index(row.indicator), row.year - 2000
-        model, ahead = np.exp(held[:, np.array(list(known)) - 2000, k]), np.array([row.years_ahead])
-        line, kept, carried = (expected_gap(known, model, ahead, Gap(*x), memory)[:, 0] for x in np.eye(3)[:, 1:])
-        parts.append([held[:, year, k] + line, kept - line, carried - line, *moved[:, :, year, k]])
-    table["surprise"] = [usual_surprise(series[name]) for name in table.indicator]
+        k, year = list(COLUMNS).index(row.indicator), row.year - 2000
+        parts.append([held[:, year, k] - held[:, year - row.years_ahead, k], *moved[:, :, year, k]])
     table.to_csv(path.with_suffix(".csv"), index=False)
     np.savez(path, parts=parts)
 
 
-class Cases:
-    """Forecasts as linear functions of `NUMBERS`, with shocks of `tails` degrees of freedom."""
+@dataclass(frozen=True)
+class Linear:
+    """Draws of each figure's logarithm: `base`, and each of its `parts` times the number that `places` picks.
 
-    def __init__(self, paths: Sequence[Path], tails: float) -> None:
-        self.table = table = pd.concat([pd.read_csv(path.with_suffix(".csv")) for path in paths], ignore_index=True)
-        parts, self.values = np.concatenate([np.load(path)["parts"] for path in paths]), np.log(table.value.to_numpy())
-        rng, count = np.random.default_rng(0), REUSED * DRAWS
-        even, parts = (np.arange(count) + 0.5) / count, np.tile(parts.astype(np.float32), REUSED)
-        shock, error = (np.sqrt(tails / rng.permutation(stats.chi2.ppf(even, tails))) for _ in range(2))
-        for k in (3 + k for k, (_, name) in enumerate(TERMS) if name in ("step", "slope")):
-            parts[:, k] = shock * parts[:, k, rng.permutation(count)]  # Each draw meets other draws' shocks.
-        sizes = np.ones(len(table)), table.surprise.to_numpy()
-        errors = np.stack([np.outer(own, error * rng.permutation(stats.norm.ppf(even))) for own in sizes], axis=1)
-        self._held = parts[:, 0]
-        self._parts = np.concatenate([parts[:, 3:], parts[:, 1:3], errors], axis=1, dtype=np.float32)
-        gaps = (
-            len(TERMS) + len(GAP) * table.indicator.map(list(COLUMNS).index).to_numpy()[:, None] + np.arange(len(GAP))
-        )
-        self._places = np.hstack([np.tile(np.arange(len(TERMS)), (len(table), 1)), gaps])
-        self._ranks = np.round(LEVELS * count - 0.5).astype(int)
+    `sizes` has each number's typical size, and `limits` its range.
+    """
 
-    def quantiles(self, numbers: Array) -> tuple[Array, Array]:
-        """And the draw at which each is found."""
-        drawn = self._held + (numbers[self._places][:, None].astype(np.float32) @ self._parts)[:, 0]
-        order = np.argsort(drawn, axis=1)[:, self._ranks]
-        return np.take_along_axis(drawn, order, 1), order
+    table: pd.DataFrame
+    base: Array
+    parts: Array
+    places: Any
+    sizes: Mapping[Key, float]
+    limits: Array
 
-    def score(self, numbers: Array) -> tuple[float, Array]:
-        """And its gradient."""
-        quantiles, order = self.quantiles(numbers)
-        pull = 2 * ((quantiles > self.values[:, None]) - LEVELS) / quantiles.size
-        each = (np.take_along_axis(self._parts, order[:, None], 2) * pull[:, None]).sum(axis=2)
-        mean = float(scoring.interval_score(self.values, quantiles).mean())
-        return mean, np.bincount(self._places.ravel(), each.ravel(), len(numbers))
+    def where(self, chosen: Any) -> "Linear":
+        return replace(self, **{name: getattr(self, name)[chosen] for name in ("table", "base", "parts", "places")})
 
-    def best(self, free: Container[tuple[str, str]] = NUMBERS) -> Array:
-        """The numbers that are not `free` are zero."""
-        scale = np.array([abs((TRIED | GAP)[name]) for _, name in NUMBERS])
-        limits = (
-            np.array([LIMITS.get(key[1], (0, np.inf)) if key in free else (0, 0) for key in NUMBERS]) / scale[:, None]
-        )
+    def draws(self, numbers: Array) -> Array:
+        return np.asarray(self.base + (numbers[self.places][:, None].astype(np.float32) @ self.parts)[:, 0])
 
-        def scaled(x: Array) -> tuple[float, Array]:
-            score, gradient = self.score(x * scale)
-            return 100 * score, 100 * gradient * scale
+    def best(self, free: Container[str]) -> Array:
+        values, sizes = np.log(self.table.value.to_numpy())[:, None], np.array(list(self.sizes.values()))
+        ranks = np.round(LEVELS * self.base.shape[1] - 0.5).astype(int)
 
-        start = np.clip([0 if name == "change" else 0.5 for _, name in NUMBERS], *limits.T)
-        return np.asarray(optimize.minimize(scaled, start, jac=True, bounds=limits, options={"maxfun": 80}).x * scale)
+        def score(x: Array) -> tuple[float, Array]:
+            drawn = self.draws(x * sizes)
+            order = np.argsort(drawn, axis=1)[:, ranks]
+            errors = np.take_along_axis(drawn, order, 1) - values
+            pull = 2 * ((errors > 0) - LEVELS) / errors.size
+            each = (np.take_along_axis(self.parts, order[:, None], 2) * pull[:, None]).sum(axis=2)
+            gradient = sizes * np.bincount(self.places.ravel(), each.ravel(), len(x))
+            return 100 * ((pull * errors).sum() + RIDGE * x @ x), 100 * (gradient + 2 * RIDGE * x)
 
-    def forecast(self, numbers: Array) -> pd.DataFrame:
-        """As a hindcast's predictions."""
-        return self.table.assign(**dict(zip(scoring.columns_of(), np.exp(self.quantiles(numbers)[0]).T, strict=True)))
+        limits = np.where([[name in free] for _, name in self.sizes], self.limits, 0) / sizes[:, None]
+        start = np.clip([0 if name in ("change", "catch_up") else 0.5 for _, name in self.sizes], *limits.T)
+        if limits.any():
+            start = optimize.minimize(score, start, jac=True, bounds=limits, options={"maxfun": 150}).x
+        return np.asarray(start * sizes)
 
+    def cross_validated(self, free: Container[str]) -> Array:
+        """Each country's draws, by the numbers that are best for the countries of the other folds."""
+        fold, drawn = np.array([zlib.crc32(iso3.encode()) % FOLDS for iso3 in self.table.iso3]), self.base.copy()
+        for k in {*fold}:
+            drawn[fold == k] = self.where(fold == k).draws(self.where(fold != k).best(free))
+        return drawn
 
-def cross_validated(paths: Sequence[Path], free: Container[tuple[str, str]], tails: float) -> pd.DataFrame:
-    """The scores of each country's forecasts, by the numbers that are best for the countries of the other folds."""
-    fold, found = {path: zlib.crc32(path.name[:3].encode()) % FOLDS for path in paths}, []
-    for k in {*fold.values()}:
-        numbers = Cases([path for path in paths if fold[path] != k], tails).best(free)
-        found.append(Cases([path for path in paths if fold[path] == k], tails).forecast(numbers))
-    return scoring.scores(pd.concat(found))
+    def choose(self, designs: Mapping[str, Container[str]]) -> tuple[dict[Key, float], Array]:
+        """The numbers of the design that scores best, and its cross-validated draws."""
+        found = []
+        for name, free in designs.items():
+            drawn = self.cross_validated(free)
+            quantiles = dict(zip(scoring.columns_of(), np.exp(np.quantile(drawn, LEVELS, axis=1)), strict=True))
+            table = scoring.scores(self.table.assign(**quantiles))
+            print(f"{name}\n{scoring.in_short(table).round(4).to_string(index=False)}\n", flush=True)
+            found.append((table.score.iloc[-1], free, drawn))
+        _, free, drawn = min(found, key=lambda own: own[0])
+        numbers = zip(self.sizes, self.best(free).tolist(), strict=True)
+        return {key: x for key, x in numbers if key[1] in free}, drawn
 
 
-def as_toml(numbers: Array, tails: float) -> str:
-    lines = [f"memory = {learned()['memory']}", f"tails = {tails}"]
-    for kind, subjects in (("trend", TRENDS), ("gap", COLUMNS)):
-        for subject in subjects:
+def _limits(name: str, change: Sequence[float] = (-np.inf, np.inf)) -> Sequence[float]:
+    return {"carry": (0, 1), "follow": (0, 1), "change": change, "catch_up": change}.get(name, (0, np.inf))
+
+
+def learn(paths: Sequence[Path]) -> dict[str, dict[Key, float]]:
+    table = pd.concat([pd.read_csv(path.with_suffix(".csv")) for path in paths], ignore_index=True)
+    parts = np.tile(np.concatenate([np.load(path)["parts"] for path in paths]).astype(np.float32), REUSED)
+    rng, count = np.random.default_rng(0), REUSED * DRAWS
+    recent, ahead = Recent(*(table[[name]].to_numpy() for name in Recent._fields)), table[["years_ahead"]].to_numpy()
+    shocks = Future(tails=TAILS).shocks((count, len(table), 3), rng).T
+    size = np.sqrt(TAILS / rng.chisquare(TAILS, (len(table), count)))
+    for k in (1 + k for k, (_, name) in enumerate(TERMS) if name in ("step", "slope")):
+        parts[:, k] = size * parts[:, k, rng.permutation(count)]  # Each draw meets other draws' shocks.
+
+    def blended(blend: Blend, modelled: Array) -> Array:
+        return log_figures(blend, recent, ahead, modelled, shocks).astype(np.float32)
+
+    sizes, places = {key: abs(TRIED[key[1]]) for key in TERMS}, np.tile(np.arange(len(TERMS)), (len(table), 1))
+    limits = np.array([_limits(name, sorted((0, BETTER[trend]))) for trend, name in TERMS])
+    trends = Linear(table, blended(Blend(), parts[:, 0]), parts[:, 1:], places, sizes, limits)
+    rules, drawn = trends.choose(TREND_DESIGNS)
+
+    modelled, nothing = parts[:, 0] + drawn - trends.base, Blend(**{own.name: 0.0 for own in fields(Blend)})
+    base = blended(nothing, modelled)
+    responses = np.stack([blended(replace(nothing, **{name: 1.0}), modelled) - base for name in BLENDED], axis=1)
+    sizes = {(indicator, name): x for indicator in COLUMNS for name, x in BLENDED.items()}
+    places = np.array([[list(sizes).index((indicator, name)) for name in BLENDED] for indicator in table.indicator])
+    blends = Linear(table, base, responses, places, sizes, np.array([_limits(name) for _, name in sizes]))
+    return {"trend": rules, "published": dict.fromkeys(sizes, 0.0) | blends.choose(BLEND_DESIGNS)[0]}
+
+
+def as_toml(design: Mapping[str, Mapping[Key, float]]) -> str:
+    lines = [f"tails = {TAILS}"]
+    for kind, numbers in design.items():
+        for subject in dict.fromkeys(subject for subject, _ in numbers):
             lines += ["", f"[{kind}.{subject}]"]
-            lines += [f"{n} = {round(x, 3) + 0.0}" for (s, n), x in zip(NUMBERS, numbers, strict=True) if s == subject]
+            lines += [f"{name} = {round(x, 3) + 0.0}" for (own, name), x in numbers.items() if own == subject]
     return "\n".join(lines)
 
 
@@ -187,13 +230,7 @@ def main() -> None:
     jobs = [(iso3, year) for iso3 in with_much_tb(_published(data)[0]) if iso3 not in HIGH_BURDEN for year in ORIGINS]
     with ProcessPoolExecutor(given.cores) as pool:
         list(pool.map(partial(respond, data, out), *zip(*jobs, strict=True)))
-    paths, scored = sorted(out.glob("*.npz")), {}
-    for name, tails in ((name, tails) for name in DESIGNS for tails in TAILS):
-        table = cross_validated(paths, DESIGNS[name], tails)
-        scored[name, tails] = table.score.iloc[-1]
-        print(f"{name}, tails {tails}\n{scoring.in_short(table).round(4).to_string(index=False)}\n", flush=True)
-    name, tails = min(scored, key=scored.__getitem__)
-    print(f"# {name}\n{as_toml(Cases(paths, tails).best(DESIGNS[name]), tails)}")
+    print(as_toml(learn(sorted(out.glob("*.npz")))))
 
 
 if __name__ == "__main__":

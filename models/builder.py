@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from tbcalib.models import expressions
-from tbcalib.models.curves import Curve, RandomCurve, Trend
+from tbcalib.models.curves import Curve, RandomCurve, Trend, clock
 from tbcalib.models.errors import ModelError, unknown
 from tbcalib.models.layout import Layout, Names, Where, as_names
 from tbcalib.models.system import RANGES, TIME, Definition, Domain, Flow, Input, Lever, Output, Parameter, State, System
@@ -129,6 +129,12 @@ class Model:
         description, curve = f"Smooth change in {name.replace('_', ' ')}", Trend(f"{name}_trend", knots)
         shape = self.input(f"{name}_drift", curve, description=description, symbol=f"g_{{{letter}}}(t)")
         return self.parameter(f"{name}_trend_sd", symbol=rf"\sigma_{{{letter}}}") * shape
+
+    def clock(self) -> sp.Symbol:
+        """The time, for a trend in transmission or the programme that is a formula. It stops where a future begins."""
+        if (symbol := sp.Symbol("trend_clock")) not in self._known:
+            self.input(symbol.name, clock(), description="Time, until a future other than drift begins", symbol="t_c")
+        return symbol
 
     def define(self, name: str, value: Value, *, lever: str | None = None, symbol: str = "") -> sp.Symbol:
         """Give an expression a name. It is computed once, and printed by that name.

@@ -264,3 +264,8 @@ def ramp(start: Point | sp.Symbol, end: Point | sp.Symbol) -> Piecewise:
 def step(time: Point | sp.Symbol) -> Piecewise:
     """0 before `time` and 1 after it."""
     return ramp(time, time)
+
+
+def clock(until: float = 10_000) -> Piecewise:
+    """The time itself, which stops at `until`."""
+    return Piecewise([0, until], [0, until])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tbcalib.models.curves import Array, RandomCurve, Trend, Walk
+from tbcalib.models.curves import Array, RandomCurve, Trend, Walk, clock
 from tbcalib.models.system import Parameter, System
 
 FORECAST, HELD, DRIFT = FUTURES = ("forecast", "held", "drift")
@@ -15,6 +15,20 @@ AHEAD = np.array([0, 1, 2, 3, 5, 7, 10, 14, 20, 30, 50, 100.0])
 """The knots of a continued trend, in years from the end of the data."""
 RECENT_YEARS = 5
 """A trend's last slope is its mean over so many years."""
+MEMORY = 5.0
+"""A slope fades by a factor e over so many years, as in the fitted trends. Assumed."""
+PROGRESS_YEARS = 20
+"""An expected change ends after so many years, since WHO's series show little more. Assumed."""
+
+
+def faded(years: Array) -> Array:
+    """How far a slope of 1 goes in some years, as it fades."""
+    return np.asarray(-MEMORY * np.expm1(-years / MEMORY))
+
+
+def wandered(one: Array, other: Array) -> Array:
+    """The covariance, between two years ahead, of a curve whose slope wanders with unit variance."""
+    return np.asarray(MEMORY * (2 * np.minimum(one, other) - faded(one) - faded(other) + faded(np.abs(one - other))))
 
 
 @dataclass(frozen=True)
@@ -36,23 +50,17 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Gap:
-    """How a published series goes on beside the model, in logarithms.
+class Blend(Rule):
+    """How the logarithm of a published series goes on from its last figure. By default it moves as the model does.
 
-    Of the last year's departure from the line through the last gaps, the share `keep` stays. Of that line's slope,
-    the share `carry` goes on at first, and fades. Each year has an error of its own besides: `noise`, and `scatter`
-    times the series' usual surprise.
+    It takes the share `follow` of the model's change, and moves by its own rule besides, with shocks that are larger
+    in a jagged series. `catch_up` adds to the yearly `change` where more TB goes unnotified than is usual.
+    `scatter` sizes an error of single years, in the series' usual surprises: one in the last figure, and one in the next.
     """
 
-    keep: float = 1.0
-    carry: float = 0.0
-    noise: float = 0.0
-    scatter: float = 1.0
-
-
-def faded(years: Array, memory: float) -> Array:
-    """How far a slope of 1 goes in some years, if it falls by a factor e over `memory` years."""
-    return np.asarray(-memory * np.expm1(-years / memory))
+    follow: float = 1.0
+    catch_up: float = 0.0
+    scatter: float = 2**0.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,6 @@ class Continued(RandomCurve):
 
     past: Trend | Walk
     rule: Rule
-    memory: float
 
     @property
     def shocks(self) -> tuple[str, ...]:
@@ -78,37 +85,33 @@ class Continued(RandomCurve):
     @cached_property
     def _loadings(self) -> Array:
         """From the shocks to the curve at each knot after the first."""
-        ahead, memory = np.array(self.knots[1:]) - self.knots[0], self.memory
-        earlier, apart = np.minimum.outer(ahead, ahead), np.abs(ahead[:, None] - ahead)
-        gone = faded(ahead, memory)
-        wandered = memory * (2 * earlier - gone[:, None] - gone + faded(apart, memory))
-        return np.asarray(np.linalg.cholesky(self.rule.step**2 * earlier + self.rule.slope**2 * wandered))
+        ahead = np.array(self.knots[1:]) - self.knots[0]
+        walk, slope = np.minimum.outer(ahead, ahead), wandered(ahead[:, None], ahead)
+        return np.asarray(np.linalg.cholesky(self.rule.step**2 * walk + self.rule.slope**2 * slope))
 
     def basis(self, t: Array) -> tuple[Array, Array]:
         """`offset, matrix` such that the curve at `t` is `offset + matrix @ coefficients`."""
         since, ahead = self.knots[0], np.array(self.knots) - self.knots[0]
         weights = np.column_stack([np.interp(t, self.knots, column) for column in np.eye(len(ahead))])
         before, last = self.past.basis(np.array([since - RECENT_YEARS, since]))[1]
-        carried = self.rule.carry * np.outer(weights @ faded(ahead, self.memory), (last - before) / RECENT_YEARS)
+        carried = self.rule.carry * np.outer(weights @ faded(ahead), (last - before) / RECENT_YEARS)
         shocks = [weights[:, 1:] @ self._loadings] if self.shocks else []
-        return self.rule.change * weights @ ahead, np.hstack(
-            [self.past.basis(np.minimum(t, since))[1] + carried, *shocks]
-        )
+        expected = self.rule.change * weights @ np.minimum(ahead, PROGRESS_YEARS)
+        return expected, np.hstack([self.past.basis(np.minimum(t, since))[1] + carried, *shocks])
 
 
 @dataclass(frozen=True)
 class Future:
-    """From the time `since`, each input in `rules` follows its rule; any other keeps its own curve.
+    """From the time `since`, each input in `rules` follows its rule, and the clock stops. Under drift nothing does.
 
-    Slopes fade over `memory` years. Shocks and errors have Student's t distribution with `tails` degrees of freedom:
-    some countries, and some decades, are far calmer than others. `gaps` are by indicator.
+    Shocks have Student's t distribution with `tails` degrees of freedom: some countries, and some decades, are far
+    calmer than others. `blends` are by indicator.
     """
 
     name: str = DRIFT
     since: float = 0.0
     rules: Mapping[str, Rule] = field(default_factory=dict)
-    gaps: Mapping[str, Gap] = field(default_factory=dict)
-    memory: float = 5.0
+    blends: Mapping[str, Blend] = field(default_factory=dict)
     tails: float = 30.0
 
     @classmethod
@@ -116,10 +119,10 @@ class Future:
         def numbers(kind: Any, key: str) -> dict[str, Any]:
             return {name: kind(**{k: float(x) for k, x in own.items()}) for name, own in data[key].items()}
 
-        name, since, memory, tails = data["name"], *(float(data[key]) for key in ("since", "memory", "tails"))
-        if name not in FUTURES or not (memory > 0 and tails > 0):
+        name, since, tails = data["name"], float(data["since"]), float(data["tails"])
+        if name not in FUTURES or not tails > 0:
             raise ValueError(f'its future, "{name}", is not one that can be projected')
-        return cls(name, since, numbers(Rule, "rules"), numbers(Gap, "gaps"), memory, tails)
+        return cls(name, since, numbers(Rule, "rules"), numbers(Blend, "blends"), tails)
 
     def applied(self, system: System) -> System:
         """It has the same equations. It takes the same coefficients, and after them the shocks."""
@@ -127,9 +130,11 @@ class Future:
         for k, item in enumerate(inputs):
             if item.name in self.rules and isinstance(item.curve, Trend | Walk):
                 knots = tuple((self.since + AHEAD).tolist())
-                curve = Continued(f"future_{item.curve.name}", knots, item.curve, self.rules[item.name], self.memory)
+                curve = Continued(f"future_{item.curve.name}", knots, item.curve, self.rules[item.name])
                 inputs[k] = replace(item, curve=curve)
                 shocks += [Parameter(curve.name, "real", curve.shocks)] if curve.shocks else []
+            elif item.curve == clock() and self.name != DRIFT:
+                inputs[k] = replace(item, curve=clock(self.since))
         return replace(system, inputs=tuple(inputs), parameters=(*system.parameters, *shocks))
 
     def shocks(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

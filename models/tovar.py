@@ -6,7 +6,7 @@ import sympy as sp
 
 from tbcalib.models.ages import ADULT, FORMS, Ages, Pyramid
 from tbcalib.models.builder import ByState, Model
-from tbcalib.models.system import TIME, State, System
+from tbcalib.models.system import State, System
 
 START, AGES = 2000, tuple(range(0, 75, 5))
 RECOVERED = {"self_cured": "R_N", "cured": "R_S", "defaulted": "R_D"}
@@ -160,7 +160,7 @@ def build(pyramid: Pyramid, future: Sequence[float], reporting: Sequence[float] 
         m.compartment(name, by="age", symbol=symbol)
     for name, symbol in {"ill": "D", "treated": "T", **RECOVERED}.items():
         m.compartment(name, by=["form", "age"], symbol=symbol)
-    m.define("years", TIME - START, symbol="t'")
+    m.define("years", m.clock() - START, symbol="t'")
     newborns = _add_infection(m, ages, future)
     _add_disease(m, ages)
     _add_care(m, future)

@@ -9,7 +9,7 @@ from typing import Any
 from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
 from tbcalib.models.curves import Trend, Walk
-from tbcalib.models.future import DRIFT, FORECAST, FUTURES, HELD, Future, Gap, Rule
+from tbcalib.models.future import DRIFT, FORECAST, FUTURES, HELD, Blend, Future, Rule
 from tbcalib.problem import Problem
 
 ALIKE = {"diagnosis": "care_seeking", "private_reporting": "reporting", "tb_death": "fatality"}
@@ -65,6 +65,7 @@ def with_future(problem: Problem, name: str, design: Mapping[str, Any] | None = 
         rules = _forecast_rules(problem, trends, known)
     else:
         rules = dict.fromkeys(trends if name == HELD else (), Rule())
-    gaps = {indicator: Gap(**own) for indicator, own in design["gap"].items() if problem.end_tb}
+    published = design["published"] if problem.end_tb else {}
+    blends = {indicator: Blend(**own) if name == FORECAST else Blend() for indicator, own in published.items()}
     since = max(t.period.end for t in [t for t in problem.targets if not is_risk_factor(t)] or problem.targets)
-    return replace(problem, future=Future(name, float(since), rules, gaps, design["memory"], design["tails"]))
+    return replace(problem, future=Future(name, float(since), rules, blends, design["tails"]))

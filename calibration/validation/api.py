@@ -127,9 +127,7 @@ def _hindcast_part(
     with as_input_error():
         problem = prepare(request)
         rows = with_rivals(problem, figures(problem), pools)
-    return Part(
-        Hindcast(problem, settings, rows), fingerprint(problem, settings, later=rows, gaps=repr(problem.future))
-    )
+    return Part(Hindcast(problem, settings, rows), fingerprint(problem, settings, later=rows))
 
 
 def _hindcast_result(rows: Rows, failures: Mapping[str, str], refused: Mapping[str, str]) -> Validation:
@@ -149,6 +147,8 @@ def _hindcast_result(rows: Rows, failures: Mapping[str, str], refused: Mapping[s
         f"are forecast up to {predictions.years_ahead.max()} years ahead under --future {predictions.future[0]}. "
         f"{_converged(predictions, ['iso3', 'origin'])} The score is the weighted interval score of logarithms, and "
         "lower is better. A width is the ratio of a 95% interval's ends.",
+        f"The model's own change, on which scenarios and milestones rest, scores {overall.model_score:.4f} alone. Its "
+        f"95% intervals cover {overall.model_covered_95:.0%}, and the 50% ones {overall.model_covered_50:.0%}.",
         *scoring.controls(predictions),
     ]
     passed, by_year = not (faults or failures), scoring.scores(predictions, "years_ahead")

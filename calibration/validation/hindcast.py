@@ -9,15 +9,16 @@ from tbcalib.data.who.country import CountryData
 from tbcalib.data.who.files import Collection
 from tbcalib.errors import InputError
 from tbcalib.fitted import Fit
+from tbcalib.models.future import Blend
 from tbcalib.problem import LAST_YEAR, Problem
 from tbcalib.progress import Progress
-from tbcalib.scenarios.forecast import QUANTILES, forecast_series, series_of
+from tbcalib.scenarios.forecast import QUANTILES, forecast_series, forecast_table, series_of
 from tbcalib.scenarios.projection import MONTHLY_FROM
 from tbcalib.settings import Settings
 from tbcalib.setup.who_targets import who_targets
 from tbcalib.validation.parts import Rows
 from tbcalib.validation.rivals import Pool
-from tbcalib.validation.scoring import columns_of
+from tbcalib.validation.scoring import MODEL, columns_of
 
 ORIGINS, AHEAD = (2009, 2014), 10
 COUNTED = "notifications"
@@ -37,7 +38,7 @@ def later_figures(
         found = {COUNTED: {year: 1e5 * n / float(place.people(np.array(year + 0.5))) for year, n in counts if n > 0}}
     else:
         targets = who_targets(country, place.name, ["asymptomatic"], LAST_YEAR, modelled=True)[0]
-        found = {name: series_of(targets, name) for name in problem.future.gaps}
+        found = {name: series_of(targets, name) for name in problem.future.blends}
     later = {
         name: {year: x for year, x in sorted(found.get(name, {}).items()) if origin < year <= max(known) + ahead}
         for name, known in forecast_series(problem).items()
@@ -61,10 +62,15 @@ def with_rivals(problem: Problem, later: Mapping[str, Mapping[int, float]], pool
 
 
 def predicted(fit: Fit, rows: Rows) -> Rows:
-    """With the fit's own forecast.csv beside each."""
-    horizon = max(MONTHLY_FROM + 1, *(row["year"] for row in rows))
-    ours = fit.project([], horizon=horizon).forecast.set_index(["indicator", "year"])[[*QUANTILES, "future"]]
-    return [row | {"converged": fit.converged} | ours.loc[row["indicator"], row["year"]].to_dict() for row in rows]
+    """With the fit's own forecast.csv beside each; and what the model says alone, on which scenarios rest."""
+    problem, projection = fit.problem, fit.project([], horizon=max(MONTHLY_FROM + 1, *(row["year"] for row in rows)))
+    plain = replace(problem, future=replace(problem.future, blends=dict.fromkeys(problem.future.blends, Blend())))
+    yearly, rng = projection.draws.sel(scenario=problem.fitted_scenario), np.random.default_rng(fit.settings.seed)
+    ours, alone = (
+        x.set_index(["indicator", "year"]) for x in (projection.forecast, forecast_table(plain, yearly, rng))
+    )
+    found = ours[[*QUANTILES, "future"]].join(alone[columns_of()].set_axis(columns_of(MODEL), axis=1))
+    return [row | {"converged": fit.converged} | found.loc[row["indicator"], row["year"]].to_dict() for row in rows]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from tbcalib.solvers.task import Array
 from tbcalib.validation.rivals import LEVELS, RIVALS
 
 ALL = "all"
+MODEL = "model"
+"""The model's own change since the last figure. It is scored for information, and is no rival."""
 COVERAGES = {95: (0.90, 0.98), 50: (0.40, 0.60)}
 """What the share of figures inside each interval may be."""
 WORSE_BY = 0.10
@@ -54,10 +56,10 @@ def _judged(table: pd.DataFrame, method: str) -> dict[str, float]:
 def scores(table: pd.DataFrame, by: str = "indicator") -> pd.DataFrame:
     """For each group and for all, ours and each rival's: the median absolute error in percent, the shares inside
     the intervals, the 95% interval's median width as the ratio of its ends, and the mean score."""
-    rows = []
+    rows, methods = [], [method for method in ("", *RIVALS, MODEL) if columns_of(method)[0] in table]
     for name, own in [*table.groupby(by, sort=by != "indicator"), (ALL, table)]:
         row: dict[str, Any] = {by: name, "countries": own.iso3.nunique(), "figures": len(own)}
-        rows.append(row | {key: x for method in ("", *RIVALS) for key, x in _judged(own, method).items()})
+        rows.append(row | {key: x for method in methods for key, x in _judged(own, method).items()})
     found = pd.DataFrame(rows)
     first = [
         by,

@@ -19,16 +19,16 @@ def logistic(x: sp.Expr) -> sp.Expr:
     return (1 + sp.tanh(x / 2)) / 2
 
 
-def since(m: Model, name: str) -> tuple[sp.Symbol, sp.Symbol]:
+def since(m: Model, name: str, now: sp.Symbol = TIME) -> tuple[sp.Symbol, sp.Symbol]:
     """The years since the date that a parameter gives: now, and in `ANCHOR`."""
     date = m.parameter(name, domain="real")
-    return m.define(f"since_{name}", TIME - date), m.define(f"anchor_since_{name}", ANCHOR - date)
+    return m.define(f"since_{name}", now - date), m.define(f"anchor_since_{name}", ANCHOR - date)
 
 
 def _force(m: Model, effects: Effects, future: Sequence[float]) -> sp.Expr:
     """Mixing is random, and contacts fall along a Woods-Saxon curve."""
     fall, years = m.parameter("contact_fall", symbol="Z"), m.parameter("contact_transition", symbol=r"\xi_D")
-    now, then = (1 + fall * logistic(-passed / years) for passed in since(m, "contact_turning_year"))
+    now, then = (1 + fall * logistic(-passed / years) for passed in since(m, "contact_turning_year", m.clock()))
     usual = m.parameter("contact_rate", symbol=r"\epsilon_0") * now / then
     lever, drift = m.lever("transmission", "Respiratory contacts"), m.drift("transmission", future, r"\epsilon")
     contacts = m.define("contacts", usual * sp.exp(drift), lever=lever, symbol=r"\epsilon(t)")
@@ -83,7 +83,7 @@ def add_progression(m: Model, effects: Effects) -> None:
 
 def add_outcomes(m: Model, effects: Effects, reinfection: sp.Expr) -> None:
     """Case detection is logistic in time, and sets the rate of treatment against those of death and self-cure."""
-    years = m.define("since_anchor", TIME - ANCHOR)
+    years = m.define("since_anchor", m.clock() - ANCHOR)
     rising = logistic(
         m.parameter("detection_speed", symbol="p_2") * years + m.parameter("detection_logit", domain="real")
     )
