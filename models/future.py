@@ -55,7 +55,7 @@ class Blend(Rule):
 
     It takes the share `follow` of the model's change, and moves by its own rule besides, with shocks that are larger
     in a jagged series. `catch_up` adds to the yearly `change` where more TB goes unnotified than is usual.
-    `scatter` sizes an error of single years, in the series' usual surprises: one in the last figure, and one in the next.
+    `scatter` sizes an error of single years, in the series' usual surprises. The last figure has one too.
     """
 
     follow: float = 1.0

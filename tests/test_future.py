@@ -4,13 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import sympy as sp
 import toys
 import xarray as xr
 from points import central
 
 import tbcalib
-from tbcalib.models import Trend, Walk
-from tbcalib.models.future import Continued, Future, Gap, Rule
+from tbcalib.data.targets import MonthlyTarget
+from tbcalib.models import TIME, Trend, Walk
+from tbcalib.models.future import Blend, Continued, Rule
 from tbcalib.progress import Progress
 from tbcalib.scenarios import forecast
 from tbcalib.scenarios.projection import Projector
@@ -26,7 +28,7 @@ PAST = Walk("w", [2010, 2020, 2030], [1, 1])
 
 def test_a_rule_holds_carries_or_moves_a_trend_and_leaves_its_past():
     def course(rule):
-        offset, matrix = Continued("f", KNOTS, PAST, rule, memory=5).basis(np.array([2015.0, 2020, 2025, 2030, 2050]))
+        offset, matrix = Continued("f", KNOTS, PAST, rule).basis(np.array([2015.0, 2020, 2025, 2030, 2050]))
         return offset + matrix @ [1, 7]
 
     assert course(Rule()) == pytest.approx([0.5, 1, 1, 1, 1])
@@ -40,7 +42,7 @@ def test_shocks_have_the_spread_of_a_simulated_walk_and_wandering_slope():
     for _ in range(round(10 / dt)):
         level += slope * dt + rng.normal(0, 0.04 * dt**0.5, paths)
         slope = slope * np.exp(-dt / 5) + rng.normal(0, 0.03 * (1 - np.exp(-2 * dt / 5)) ** 0.5, paths)
-    matrix = Continued("f", KNOTS, PAST, Rule(step=0.04, slope=0.03), memory=5).basis(np.array([2019.0, 2030]))[1]
+    matrix = Continued("f", KNOTS, PAST, Rule(step=0.04, slope=0.03)).basis(np.array([2019.0, 2030]))[1]
     assert np.linalg.norm(matrix[:, 2:], axis=1) == pytest.approx([0, level.std()], rel=0.02)
 
 
@@ -90,18 +92,53 @@ def test_a_future_that_cannot_be_had_is_refused():
         with_future(toys.sis_problem(), "forecast")
 
 
-def test_a_published_figure_keeps_its_gap_from_the_model():
-    """Whatever a draw's level, WHO's next figure is near its last one."""
-    known = {year: 100 * 0.97 ** (year - 2010) for year in range(2000, 2011)}
-    model = xr.DataArray(np.outer([60, 100, 170], np.ones(15)), {"year": range(2000, 2015)}, ("draw", "year"), "x")
+def drawn(problem, blend, growth=(0.0,)):
+    """Notifications' logarithms over the last one's, by draw and year, beside a model that grows at those rates."""
+    known = forecast.forecast_series(problem)["notifications"]
+    years = np.arange(2000, 2031)
+    model = xr.DataArray(7 * np.exp(np.outer(growth, years - 2000)), {"year": years}, ("draw", "year"), "notifications")
+    future = replace(problem.future, blends=problem.future.blends | {"notifications": blend}, tails=1e6)
+    return np.log(forecast.published(replace(problem, future=future), model, np.random.default_rng(0)) / known[2014])
 
-    def drawn(**gap):
-        future = Future(gaps={"x": Gap(**gap)}, memory=1e6, tails=1e6)
-        return forecast.published(known, model, future, np.random.default_rng(0)).sel(year=2013).values
 
-    assert drawn() == pytest.approx(100)
-    assert drawn(carry=1) == pytest.approx(100 * 0.97**3, rel=1e-4)
-    assert np.log(drawn(noise=0.1)).std() == pytest.approx(0.1, rel=0.06)
+def test_a_published_series_goes_on_from_its_last_figure_as_its_blend_says(korea):
+    """It has fallen by 3% a year, and 90% of TB is notified. The model's level is far from it."""
+
+    def after_ten_years(**blend):
+        return drawn(korea, Blend(**{"follow": 0, "scatter": 0} | blend), [0.02]).sel(year=2024).values
+
+    assert after_ten_years() == pytest.approx(0)
+    assert after_ten_years(follow=0.5) == pytest.approx(0.1)
+    assert after_ten_years(change=-0.04) == pytest.approx(-0.4)
+    assert after_ten_years(catch_up=0.1) == pytest.approx(0.1 - forecast.USUALLY_MISSED, abs=0.01)
+    assert after_ten_years(carry=1) == pytest.approx(np.log(0.97) * 5 * (1 - np.exp(-2)), rel=0.02)
+    assert after_ten_years(step=0.2).std() == pytest.approx(0.2 * (10 * forecast.CALM) ** 0.5, rel=0.15)
+
+
+def test_months_that_were_fitted_are_not_forecast_blind(korea):
+    months = {"month": 12, "months": 1, "reported": 1, "coverage": 0, "level": 0, "noise": 0.1}
+    later = replace(korea, targets=(*korea.targets, MonthlyTarget("notifications", 2015, 5, 4, 6, **months)))
+    found = drawn(later, Blend(follow=0.5, change=-0.04, scatter=0), [-0.3])
+    assert found.sel(year=[2015, 2016]).mean("draw").values == pytest.approx([-0.3, -0.3 - 0.15 - 0.04])
+
+
+def test_only_the_forecast_departs_from_the_models_own_change(korea):
+    assert all(0 < blend.follow < 1 for blend in korea.future.blends.values())
+    assert set(with_future(korea, "held").future.blends.values()) == {Blend()}
+
+
+@pytest.mark.parametrize("model", ["tovar", "diabetes"])
+def test_trends_that_are_formulas_stop_too(model):
+    problem = prepare(Request("India", model=model, future="held"))
+    system, times = problem.histories["baseline"], problem.future.since + np.array([-3, 0, 10])
+    place = 1 + [item.name for item in system.inputs].index("trend_clock")
+    assert input_map(system, times)[0][:, place] == pytest.approx(np.minimum(times, problem.future.since))
+    assert input_map(with_future(problem, "drift").histories["baseline"], times)[0][:, place] == pytest.approx(times)
+    by_time = {TIME}
+    for item in system.definitions:
+        if item.expression.free_symbols & by_time:
+            assert item.lever not in ("transmission", "case_finding"), item.name
+            by_time.add(sp.Symbol(item.name))
 
 
 def test_mortality_is_forecast_as_the_total_of_its_fitted_parts(who_folder):

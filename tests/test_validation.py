@@ -5,8 +5,11 @@ import toys
 from scipy import special, stats
 
 from tbcalib.compat import ARVIZ_1, uniformity_figure
-from tbcalib.inference.likelihood import Likelihood, predict
+from tbcalib.inference.likelihood import Likelihood, covariance, predict
+from tbcalib.setup.prepare import prepare
+from tbcalib.setup.request import Request
 from tbcalib.validation import coverage
+from tbcalib.validation.replication import simulate
 
 
 @pytest.mark.parametrize(
@@ -55,3 +58,10 @@ def test_predictions_of_later_figures_are_calibrated_and_use_the_known_errors():
         widths.append(upper / lower)
     assert 0.92 < np.mean(covered) < 0.98
     assert np.max(widths) < 1.5 < 1.4**2
+
+
+def test_a_simulated_series_is_fitted_with_the_errors_that_made_it(who_folder):
+    problem = prepare(Request("KOR", who_folder, until=2014))
+    simulated = simulate(problem, 1.0, np.random.default_rng(0))[2].targets
+    assert [target.value for target in simulated] != [target.value for target in problem.targets]
+    assert covariance(simulated) == pytest.approx(covariance(problem.targets))
