@@ -28,7 +28,7 @@ from tbcalib.models.future import FORECAST, Blend, Future
 from tbcalib.problem import Problem
 from tbcalib.scenarios.forecast import Recent, forecast_series, log_figures
 from tbcalib.setup.evidence import who_files
-from tbcalib.setup.future import learned, with_future
+from tbcalib.setup.future import learned, shock_size, with_future
 from tbcalib.solvers.course import Course, make_engine
 from tbcalib.solvers.lowering import tally_index
 from tbcalib.solvers.task import Array
@@ -54,9 +54,14 @@ TREND_DESIGNS = {
     "shocks": ("step", "slope"),
     "shocks and an expected change": ("step", "slope", "change"),
     "those, and the last slope": tuple(TRIED),
+    "shocks, an expected change and settling": ("step", "slope", "change", "settle"),
 }
+DAMPING = 0.6
+"""Of 0, 0.3, 0.6 and 1, the best was 0.6. `TAILS` did better than 10."""
+SERIES_ALONE = "the series alone"
+"""It is scored for comparison, and is no candidate: it would know nothing of a disruption, or of the user's priors."""
 BLEND_DESIGNS = {
-    "the series alone": ("carry", "change", "catch_up", "step", "slope"),
+    SERIES_ALONE: ("carry", "change", "catch_up", "step", "slope"),
     "the series and the model": ("follow", "carry", "change", "step", "slope"),
     "those, and catching up": ("follow", "carry", "change", "catch_up", "step", "slope"),
 }
@@ -73,7 +78,7 @@ def _logs(problem: Problem, draws: Array) -> Callable[[dict[str, Any]], Array]:
     above, below = np.array([tally_index(system, name) for name in COLUMNS]).T
 
     def logs(trends: dict[str, Any]) -> Array:
-        design = learned() | {"trend": {name: {} for name in BETTER} | trends}
+        design = learned() | {"damping": 0.0, "trend": {name: {} for name in BETTER} | trends}
         later = with_future(problem, FORECAST, design).future.applied(system)
         shocks = rng.standard_normal((len(draws) // 2, len(later.coefficients) - draws.shape[1]))
         course, both = Course(later, engine, since + np.arange(AHEAD + 1.0)), np.hstack([draws, [*shocks, *-shocks]])
@@ -173,7 +178,7 @@ class Linear:
             quantiles = dict(zip(scoring.columns_of(), np.exp(np.quantile(drawn, LEVELS, axis=1)), strict=True))
             table = scoring.scores(self.table.assign(**quantiles))
             print(f"{name}\n{scoring.in_short(table).round(4).to_string(index=False)}\n", flush=True)
-            found.append((table.score.iloc[-1], free, drawn))
+            found += [] if name == SERIES_ALONE else [(table.score.iloc[-1], free, drawn)]
         _, free, drawn = min(found, key=lambda own: own[0])
         numbers = zip(self.sizes, self.best(free).tolist(), strict=True)
         return {key: x for key, x in numbers if key[1] in free}, drawn
@@ -196,9 +201,16 @@ def learn(paths: Sequence[Path]) -> dict[str, dict[Key, float]]:
     def blended(blend: Blend, modelled: Array) -> Array:
         return log_figures(blend, recent, ahead, modelled, shocks).astype(np.float32)
 
-    sizes, places = {key: abs(TRIED[key[1]]) for key in TERMS}, np.tile(np.arange(len(TERMS)), (len(table), 1))
-    limits = np.array([_limits(name, sorted((0, BETTER[trend]))) for trend, name in TERMS])
-    trends = Linear(table, blended(Blend(), parts[:, 0]), parts[:, 1:], places, sizes, limits)
+    first = table.query("indicator == 'incidence' and years_ahead == 1").reset_index().set_index(["iso3", "origin"])
+    first = first.loc[list(zip(table.iso3, table.origin, strict=True))]
+    response = {name: 1 + TERMS.index(("transmission", name)) for name in TRIED}
+    parts[:, [response["step"], response["slope"]]] *= shock_size(np.exp(first["last"].values), DAMPING)[:, None, None]
+    settled = -parts[first["index"], 0] * parts[:, response["change"]]
+    sizes = {key: abs(TRIED[key[1]]) for key in TERMS} | {("transmission", "settle"): 1.0}
+    places = np.tile(np.arange(len(sizes)), (len(table), 1))
+    limits = np.array([_limits(name, sorted((0, BETTER[trend]))) for trend, name in sizes])
+    responses = np.concatenate([parts[:, 1:], settled[:, None]], axis=1)
+    trends = Linear(table, blended(Blend(), parts[:, 0]), responses, places, sizes, limits)
     rules, drawn = trends.choose(TREND_DESIGNS)
 
     modelled, nothing = parts[:, 0] + drawn - trends.base, Blend(**{own.name: 0.0 for own in fields(Blend)})
@@ -211,7 +223,7 @@ def learn(paths: Sequence[Path]) -> dict[str, dict[Key, float]]:
 
 
 def as_toml(design: Mapping[str, Mapping[Key, float]]) -> str:
-    lines = [f"tails = {TAILS}"]
+    lines = [f"tails = {TAILS}", f"damping = {DAMPING}"]
     for kind, numbers in design.items():
         for subject in dict.fromkeys(subject for subject, _ in numbers):
             lines += ["", f"[{kind}.{subject}]"]

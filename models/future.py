@@ -19,6 +19,9 @@ MEMORY = 5.0
 """A slope fades by a factor e over so many years, as in the fitted trends. Assumed."""
 PROGRESS_YEARS = 20
 """An expected change ends after so many years, since WHO's series show little more. Assumed."""
+GROWTH, SETTLING_YEARS = "held_growth", 10
+"""The coefficient for the growth that a draw's incidence would have in its first year if all were held; and for how
+long transmission works against it, which is as far as was learned."""
 
 
 def faded(years: Array) -> Array:
@@ -37,28 +40,34 @@ class Rule:
 
     The share `carry` of its last slope goes on at first, and fades. It is expected to change by `change` a year
     besides. Shocks come as a random walk of `step` a year, and as a slope of about `slope` that wanders.
+    It also falls each year by `settle` times `GROWTH`: real epidemics keep less of their momentum than the model's do.
     """
 
     carry: float = 0.0
     change: float = 0.0
     step: float = 0.0
     slope: float = 0.0
+    settle: float = 0.0
 
     def over(self, unit: float) -> "Rule":
         """For a curve that is multiplied by `unit`."""
-        return Rule(self.carry, self.change / unit, self.step / unit, self.slope / unit)
+        return Rule(self.carry, *(x / unit for x in (self.change, self.step, self.slope, self.settle)))
 
 
 @dataclass(frozen=True)
-class Blend(Rule):
+class Blend:
     """How the logarithm of a published series goes on from its last figure. By default it moves as the model does.
 
-    It takes the share `follow` of the model's change, and moves by its own rule besides, with shocks that are larger
+    It takes the share `follow` of the model's change, and moves besides as by a `Rule`, with shocks that are larger
     in a jagged series. `catch_up` adds to the yearly `change` where more TB goes unnotified than is usual.
     `scatter` sizes an error of single years, in the series' usual surprises. The last figure has one too.
     """
 
     follow: float = 1.0
+    carry: float = 0.0
+    change: float = 0.0
+    step: float = 0.0
+    slope: float = 0.0
     catch_up: float = 0.0
     scatter: float = 2**0.5
 
@@ -76,7 +85,7 @@ class Continued(RandomCurve):
 
     @property
     def coefficients(self) -> tuple[str, ...]:
-        return (*self.past.coefficients, *self.shocks)
+        return (*self.past.coefficients, *self.shocks, *[GROWTH] * bool(self.rule.settle))
 
     @property
     def breaks(self) -> tuple[float, ...]:
@@ -96,8 +105,9 @@ class Continued(RandomCurve):
         before, last = self.past.basis(np.array([since - RECENT_YEARS, since]))[1]
         carried = self.rule.carry * np.outer(weights @ faded(ahead), (last - before) / RECENT_YEARS)
         shocks = [weights[:, 1:] @ self._loadings] if self.shocks else []
+        settled = [-self.rule.settle * weights @ np.minimum(ahead, SETTLING_YEARS)] if self.rule.settle else []
         expected = self.rule.change * weights @ np.minimum(ahead, PROGRESS_YEARS)
-        return expected, np.hstack([self.past.basis(np.minimum(t, since))[1] + carried, *shocks])
+        return expected, np.column_stack([self.past.basis(np.minimum(t, since))[1] + carried, *shocks, *settled])
 
 
 @dataclass(frozen=True)
@@ -124,8 +134,15 @@ class Future:
             raise ValueError(f'its future, "{name}", is not one that can be projected')
         return cls(name, since, numbers(Rule, "rules"), numbers(Blend, "blends"), tails)
 
+    @property
+    def settles(self) -> bool:
+        return any(rule.settle for rule in self.rules.values())
+
+    def held(self) -> "Future":
+        return replace(self, name=HELD, rules=dict.fromkeys(self.rules, Rule()))
+
     def applied(self, system: System) -> System:
-        """It has the same equations. It takes the same coefficients, and after them the shocks."""
+        """It has the same equations. It takes the same coefficients, then the shocks, and `GROWTH` if it `settles`."""
         inputs, shocks = list(system.inputs), []
         for k, item in enumerate(inputs):
             if item.name in self.rules and isinstance(item.curve, Trend | Walk):
@@ -135,7 +152,8 @@ class Future:
                 shocks += [Parameter(curve.name, "real", curve.shocks)] if curve.shocks else []
             elif item.curve == clock() and self.name != DRIFT:
                 inputs[k] = replace(item, curve=clock(self.since))
-        return replace(system, inputs=tuple(inputs), parameters=(*system.parameters, *shocks))
+        growth = [Parameter(GROWTH, "real")] if self.settles else []
+        return replace(system, inputs=tuple(inputs), parameters=(*system.parameters, *shocks, *growth))
 
     def shocks(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         """Those of one draw, along the first axis, share their size."""

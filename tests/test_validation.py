@@ -6,10 +6,11 @@ from scipy import special, stats
 
 from tbcalib.compat import ARVIZ_1, uniformity_figure
 from tbcalib.inference.likelihood import Likelihood, covariance, predict
+from tbcalib.settings import Settings
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 from tbcalib.validation import coverage
-from tbcalib.validation.replication import simulate
+from tbcalib.validation.replication import Replication, simulate
 
 
 @pytest.mark.parametrize(
@@ -65,3 +66,8 @@ def test_a_simulated_series_is_fitted_with_the_errors_that_made_it(who_folder):
     simulated = simulate(problem, 1.0, np.random.default_rng(0))[2].targets
     assert [target.value for target in simulated] != [target.value for target in problem.targets]
     assert covariance(simulated) == pytest.approx(covariance(problem.targets))
+
+
+def test_prevalence_is_ranked_in_a_fit_with_no_disruption():
+    rows = Replication(prepare(Request("India")), Settings(quick=True, projection_draws=100), None, 1.0, 1)()
+    assert [0 <= row["rank"] <= 1 for row in rows if row["quantity"] == "latest prevalence"] == [True]

@@ -12,6 +12,7 @@ from tbcalib.data.dates import describe
 from tbcalib.errors import InputError
 from tbcalib.models.errors import suggestion
 from tbcalib.problem import LAST_YEAR
+from tbcalib.models.future import GROWTH
 from tbcalib.progress import Progress
 from tbcalib.questions import sweep
 from tbcalib.questions.catch_up import FACTORS, factor_needed
@@ -227,7 +228,8 @@ class Questions:
         for name in problem.uncertain:
             columns.setdefault(problem.parameter_of[name].name, []).append(self._system.coefficients.index(name))
         for shocks in self._system.parameters[len(problem.system.parameters) :]:
-            columns[shocks.name] = [self._system.coefficients.index(name) for name in shocks.elements]
+            if shocks.name != GROWTH:  # It follows from the parameters.
+                columns[shocks.name] = [self._system.coefficients.index(name) for name in shocks.elements]
         inputs = {name: self._full.draws[:, places] for name, places in columns.items()}
         levers, iso3 = {lever.name for lever in self._system.levers}, problem.place.iso3
         shares = zip(self.scenario.effects, self.scenario.shares(len(excess), self._full.seed), strict=True)

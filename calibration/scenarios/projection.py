@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -119,11 +119,22 @@ class Projector:
         self.first_year = _first_year(problem)
         self._simulators = {name: Simulator(system, cores) for name, system in problem.histories.items()}
         self.system = self._simulators[BASELINE].system
-        shape = len(draws), len(self.system.coefficients) - len(problem.system.coefficients)
-        self.draws = np.hstack([draws, problem.future.shocks(shape, np.random.default_rng([seed, SHOCKS]))])
         self._histories: dict[int, Paths | None] = {}
         self._bases: dict[tuple[str, int, int], Solved] = {}
         self._recent: dict[tuple[str, int, int], Solved] = {}
+        growth = [self._held_growth(draws, cores)] if problem.future.settles else []
+        shape = len(draws), len(self.system.coefficients) - len(problem.system.coefficients) - len(growth)
+        shocks = problem.future.shocks(shape, np.random.default_rng([seed, SHOCKS]))
+        self.draws = np.column_stack([draws, shocks, *growth])
+
+    def _held_growth(self, draws: Array, cores: int) -> Array:
+        """Of each draw's incidence, into the first year that the data do not complete. Its past is ours too."""
+        problem = replace(self.problem, future=self.problem.future.held())
+        held, year = Projector(problem, draws, cores, self._progress), math.floor(problem.future.since)
+        with threadpool_limits(1):
+            solved = held._base(BASELINE, max(self.first_year, min(MONTHLY_FROM, year)), year + 1)
+        self._histories, incidence = held._histories, Outcome(problem, self.first_year, *solved).yearly.incidence
+        return np.asarray(np.log(incidence.sel(year=year).values / incidence.sel(year=year - 1).values))
 
     def _history(self, name: str, changes: Sequence[Change], branch: int) -> Paths | None:
         start = self.problem.system.start

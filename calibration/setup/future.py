@@ -6,6 +6,8 @@ from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
 from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
 from tbcalib.models.curves import Trend, Walk
@@ -16,6 +18,8 @@ ALIKE = {"diagnosis": "care_seeking", "private_reporting": "reporting", "tb_deat
 """Trends that take another's rule."""
 REACTIVATION = Rule(carry=1.0, slope=0.03)
 """Assumed, for a model in which it drives incidence. No fit of the cascade can teach it."""
+USUAL_INCIDENCE, INCIDENCES = 150, (50, 500)
+"""Per 100,000: where shocks to transmission have their stated size, and the range in which that was learned."""
 
 
 def is_risk_factor(target: Target) -> bool:
@@ -31,6 +35,19 @@ def future_named(given: Any) -> str:
 
 def learned() -> dict[str, Any]:
     return tomllib.loads(files("tbcalib.priors").joinpath("future.toml").read_text(encoding="utf-8"))
+
+
+def shock_size(incidence: Any, damping: float) -> Any:
+    """Of transmission's. Where there is more TB, more of it comes of recent infection, and the same shock goes further."""
+    return (np.clip(incidence, *INCIDENCES) / USUAL_INCIDENCE) ** -damping
+
+
+def _transmission(problem: Problem, rule: Rule, damping: float) -> Rule:
+    if "incidence" not in {output.name for output in problem.system.outputs}:
+        return replace(rule, settle=0.0)
+    figures = {target.year: target.value for target in problem.targets if target.indicator == "incidence"}
+    size = float(shock_size(figures[max(figures)], damping)) if figures else 1.0
+    return replace(rule, step=size * rule.step, slope=size * rule.slope)
 
 
 def _unit(problem: Problem, trend: str) -> float:
@@ -62,6 +79,7 @@ def with_future(problem: Problem, name: str, design: Mapping[str, Any] | None = 
     trends = {item.name: item.curve.name for item in problem.system.inputs if isinstance(item.curve, Trend | Walk)}
     if name == FORECAST:
         known = {subject: Rule(**own) for subject, own in design["trend"].items()} | {"reactivation": REACTIVATION}
+        known["transmission"] = _transmission(problem, known["transmission"], design["damping"])
         rules = _forecast_rules(problem, trends, known)
     else:
         rules = dict.fromkeys(trends if name == HELD else (), Rule())

@@ -12,7 +12,7 @@ from tbcalib.inference.likelihood import Likelihood, own_errors
 from tbcalib.inference.standard import standard_map
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
-from tbcalib.scenarios.projection import Projector
+from tbcalib.scenarios.projection import MONTHLY_FROM, Projector
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.settings import Settings
 from tbcalib.setup.survey_targets import PREVALENCE
@@ -66,7 +66,8 @@ def _prevalence(fit: Fit, truth: Projector) -> list[Pair]:
     if PREVALENCE not in (true := truth.as_fitted().yearly):
         return []
     year = fit.problem.last_whole_year
-    draws = fit.ask().contrast.changed.yearly[PREVALENCE].sel(year=year).values
+    projected = fit.project([], horizon=max(MONTHLY_FROM + 1, year)).draws[PREVALENCE]
+    draws = projected.sel(scenario=fit.problem.fitted_scenario, year=year).values
     return [(PREVALENCE, f"latest {PREVALENCE}", draws, true[PREVALENCE].sel(year=year).item())]
 
 
