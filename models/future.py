@@ -152,7 +152,7 @@ class Future:
                 shocks += [Parameter(curve.name, "real", curve.shocks)] if curve.shocks else []
             elif item.curve == clock() and self.name != DRIFT:
                 inputs[k] = replace(item, curve=clock(self.since))
-        growth = [Parameter(GROWTH, "real")] if self.settles else []
+        growth = [Parameter(GROWTH, "real", (GROWTH,))] if self.settles else []
         return replace(system, inputs=tuple(inputs), parameters=(*system.parameters, *shocks, *growth))
 
     def shocks(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

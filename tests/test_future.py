@@ -17,7 +17,7 @@ from tbcalib.progress import Progress
 from tbcalib.scenarios import forecast
 from tbcalib.scenarios.projection import Projector
 from tbcalib.scenarios.scenario import Effect, Scenario
-from tbcalib.setup.future import with_future
+from tbcalib.setup.future import learned, with_future
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 from tbcalib.solvers.task import input_map
@@ -51,8 +51,14 @@ def korea(who_folder):
     return prepare(Request("KOR", who_folder, until=2014))
 
 
+def bent(problem, count):
+    """Central draws but for the trends, of which each element differs."""
+    elements = np.arange(len(problem.system.coefficients)) >= len(problem.system.scalars)
+    return central(problem) + 0.3 * elements * np.random.default_rng(0).standard_normal((count, len(elements)))
+
+
 def projected(problem, future, draws=60):
-    return Projector(with_future(problem, future), np.tile(central(problem), (draws, 1)), 1, Progress())
+    return Projector(with_future(problem, future), np.tile(bent(problem, 1), (draws, 1)), 1, Progress())
 
 
 def test_the_future_changes_nothing_that_is_fitted_and_a_null_scenario_stays_null(korea):
@@ -65,6 +71,24 @@ def test_the_future_changes_nothing_that_is_fitted_and_a_null_scenario_stays_nul
     spread = {name: np.log(own.as_fitted(2030).yearly.incidence).std("draw") for name, own in found.items()}
     assert spread["held"].max() < 1e-12
     assert spread["forecast"].sel(year=2014) < 1e-12 < 0.03 < spread["forecast"].sel(year=2029)
+
+
+def test_settling_takes_momentum_from_the_draws_that_have_it(korea):
+    def changes(**rule):
+        problem = with_future(korea, "forecast", learned() | {"trend": {n: {} for n in learned()["trend"]} | rule})
+        projector = Projector(problem, bent(korea, 30), 1, Progress())
+        logs = np.log(projector.as_fitted(2025).yearly.incidence)
+        return projector.draws[:, -1], *((logs.sel(year=year) - logs.sel(year=2014)).values for year in (2015, 2024))
+
+    (_, first, held), (growth, _, settled) = changes(), changes(transmission={"settle": 0.5})
+    assert growth == pytest.approx(first, abs=1e-5)
+    assert np.corrcoef(settled - held, growth)[0, 1] < -0.9
+    assert settled.std() < 0.9 * held.std()
+
+
+def test_transmissions_shocks_are_smaller_where_there_is_more_tb(who_folder):
+    low, high = (prepare(Request(iso3, who_folder)).future.rules["transmission_drift"] for iso3 in ("KOR", "CIV"))
+    assert low.slope / high.slope == pytest.approx((1200 * 0.96**22 / 50) ** learned()["damping"], rel=1e-3)
 
 
 @pytest.mark.parametrize("options", [{}, {"model": "tovar"}, {"model": "kim"}, {"model": "diabetes"}], ids=str)

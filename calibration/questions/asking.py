@@ -11,8 +11,8 @@ import pandas as pd
 from tbcalib.data.dates import describe
 from tbcalib.errors import InputError
 from tbcalib.models.errors import suggestion
-from tbcalib.problem import LAST_YEAR
 from tbcalib.models.future import GROWTH
+from tbcalib.problem import LAST_YEAR
 from tbcalib.progress import Progress
 from tbcalib.questions import sweep
 from tbcalib.questions.catch_up import FACTORS, factor_needed

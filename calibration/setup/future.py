@@ -38,7 +38,7 @@ def learned() -> dict[str, Any]:
 
 
 def shock_size(incidence: Any, damping: float) -> Any:
-    """Of transmission's. Where there is more TB, more of it comes of recent infection, and the same shock goes further."""
+    """Of transmission's. Where there is more TB, more comes of recent infection, and the same shock goes further."""
     return (np.clip(incidence, *INCIDENCES) / USUAL_INCIDENCE) ** -damping
 
 
