@@ -14,7 +14,7 @@ MOTHERS = (15, 40)
 
 
 ASSUMPTIONS = (
-    "Diagnosis and transmission follow half-sigmoids from 2000. They drift at random only after the last target.",
+    "Diagnosis and transmission follow half-sigmoids from 2000. They move at random only after the last target.",
     "The start is the steady state of 2000's pyramid, displaced by a fitted amount within each age group.",
     "HIV and drug resistance are not modelled. Their part in the targets is absorbed by the fitted rates.",
     "Incidence counts progression, relapse and treatment failure, as the authors' related code does.",
