@@ -195,6 +195,7 @@ def test_a_saved_run_keeps_its_future_and_takes_another_without_a_new_fit(india_
         widths.append((rows.upper / rows.lower).item())
     assert widths[0] > widths[1]
     assert set(tbcalib.load(other).ask("severe").excess().future) == {"held"}
-    assert "The future is a forecast: from 1 Jan 2019" in (india_run / "report.html").read_text()
+    page = (india_run / "report.html").read_text()
+    assert all(words in page for words in ("The future is a forecast: from 1 Jan 2019", "leans to the hopeful"))
     monkeypatch.setattr("tbcalib.setup.future.learned", lambda: pytest.fail("A saved run has its own design."))
     assert tbcalib.load(run).project().estimates.equals(small.project().estimates)

@@ -17,8 +17,8 @@ def in_words(future: Future) -> str:
         return (
             f"The future is a forecast: from {describe(future.since)}, transmission and the programme move as they "
             "have in other countries. That assumes no new tools, and no lasting cut in funding. The forecast was "
-            "learned for the cascade on WHO's series, up to ten years ahead; for other fits and later years it is "
-            "assumed."
+            "learned for the cascade on WHO's series, in countries with much TB, up to ten years ahead; for other "
+            "fits and later years it is assumed."
         )
     if future.name == HELD:
         return (
@@ -32,15 +32,12 @@ def in_words(future: Future) -> str:
 
 
 def coming_years(record: Record) -> dict[str, Any]:
-    problem, table, found = record.problem, record.tables.get("forecast"), []
-    for name, known in forecast_series(problem).items() if table is not None else ():
-        assert table is not None
-        rows = table[(table.indicator == name) & (table.years_ahead <= SHOWN_AHEAD[-1])]
-        if len(rows):
-            by_year = {row.year: row for row in rows.itertuples()}
-            found.append(
-                {"output": problem.system.output(name), "rows": by_year, "chart": charts.forecast_chart(known, rows)}
-            )
+    problem, found = record.problem, []
+    if (table := record.tables.get("forecast")) is not None:
+        series = forecast_series(problem)
+        for name, rows in table[table.years_ahead <= SHOWN_AHEAD[-1]].groupby("indicator", sort=False):
+            by_year, chart = {row.year: row for row in rows.itertuples()}, charts.forecast_chart(series[name], rows)
+            found.append({"output": problem.system.output(name), "rows": by_year, "chart": chart})
     years = [problem.last_whole_year + ahead for ahead in SHOWN_AHEAD]
     return {
         "future_in_words": in_words(problem.future),
