@@ -219,7 +219,7 @@ def test_a_future_scenario_starts_from_observed_and_a_lockdown_from_the_baseline
 def test_under_reporting_lowers_notifications_and_harms_nobody(simulated):
     problem = simulated[0].problem
     names = problem.system.coefficients
-    draws = np.repeat(simulated[0]._projector.draws[:1], 2, axis=0)
+    draws = np.repeat(simulated[0]._projector.draws[:1, : len(names)], 2, axis=0)
     draws[:, names.index("disruption_unreported")] = [0, 1]
     contrast = Projector(problem, draws, 1, Progress()).contrast(simulated[0].scenarios[0], 2022)
     assert (contrast.excess("notified", 2020, 2021) < -0.1 * contrast.usual.total("notified", 2020, 2021)).all()

@@ -51,8 +51,8 @@ def test_the_india_run_has_every_file_and_meets_its_targets(india_run):
     headers = {name: (india_run / f"{name}.csv").read_text().split("\n")[0] for name in ("fit", "estimates", "impact")}
     assert headers == {
         "fit": "indicator,year,value,lower,upper,fitted_median,fitted_lower,fitted_upper",
-        "estimates": "scenario,indicator,year,median,lower,upper,unit",
-        "impact": "scenario,indicator,start,end,median,lower,upper,percent_median,percent_lower,percent_upper",
+        "estimates": "scenario,indicator,year,median,lower,upper,unit,future",
+        "impact": "scenario,indicator,start,end,median,lower,upper,percent_median,percent_lower,percent_upper,future",
     }
     fit = pd.read_csv(india_run / "fit.csv")
     assert fit.value.tolist() == [228, 199, 9.6, 33, 147]

@@ -114,7 +114,7 @@ def test_a_null_scenario_gives_exactly_zero(india_run):
         scenarios, 2030
     )
     assert len(result.impact) == 12
-    assert (result.impact.iloc[:, 4:] == 0).all(axis=None)
+    assert (result.impact.drop(columns="future").iloc[:, 4:] == 0).all(axis=None)
     assert result.draws.sel(scenario="ones", drop=True).equals(result.draws.sel(scenario="baseline", drop=True))
 
 
