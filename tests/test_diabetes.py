@@ -16,6 +16,7 @@ from tbcalib.progress import Progress
 from tbcalib.scenarios import simulate
 from tbcalib.scenarios.projection import Projector
 from tbcalib.scenarios.reader import read_scenario
+from tbcalib.setup.future import with_future
 from tbcalib.setup.prepare import prepare
 from tbcalib.setup.request import Request
 from tbcalib.solvers.lowering import lower, parameter_map
@@ -107,7 +108,8 @@ def test_people_are_conserved(india):
 def test_with_all_effects_at_1_nothing_is_attributable(india, monkeypatch):
     monkeypatch.setattr(simulate, "make_engine", lambda system: PortableEngine(system, 1e-6))
     draws = np.array([central(india, **AT_ONE), central(india)])
-    contrast = Projector(india, draws, 1, Progress()).contrast(read_scenario("no_effects", india), 2020)
+    held = with_future(india, "held")  # The two draws are compared, so neither may have shocks of its own.
+    contrast = Projector(held, draws, 1, Progress()).contrast(read_scenario("no_effects", india), 2020)
     actual, without = contrast.usual.yearly, contrast.changed.yearly
     for count in ("cases", "deaths"):
         null, usual = (1 - without[count] / actual[count]).values
