@@ -175,6 +175,11 @@ def test_mortality_is_forecast_as_the_total_of_its_fitted_parts(who_folder):
     assert (np.diff(table[["lower", "lower_50", "median", "upper_50", "upper"]]) > 0).all()
 
 
+def test_a_horizon_within_the_data_leaves_nothing_to_forecast(who_folder):
+    projector = projected(prepare(Request("KOR", who_folder, until=2022)), "forecast", 2)
+    assert [len(projector.forecast(horizon)) for horizon in (2020, 2022, 2023)] == [0, 0, 3]
+
+
 def test_a_saved_run_keeps_its_future_and_takes_another_without_a_new_fit(india_run, cli, tmp_path, monkeypatch):
     fit = tbcalib.load(india_run, progress=False)
     assert fit.problem.future == prepare(Request("India")).future

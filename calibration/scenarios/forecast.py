@@ -84,9 +84,8 @@ def published(problem: Problem, model: xr.DataArray, rng: np.random.Generator) -
     series, name = forecast_series(problem), str(model.name)
     model = model.sel(year=slice(max(series[name]), None))
     years, logs = model.year.values, np.log(np.tile(model.values, (-(-LEAST_DRAWS // len(model)), 1)))
-    seen = max(
-        [years[0], *(t.period.end - 1 for t in problem.targets if isinstance(t, MonthlyTarget) and t.indicator == name)]
-    )
+    months = [t.period.end for t in problem.targets if isinstance(t, MonthlyTarget) and t.indicator == name]
+    seen = max(years[0], max(months, default=0) - 1)
     at_most = np.column_stack([np.interp(np.minimum(years, seen), years, own) for own in np.eye(len(years))])
     known, recent = logs @ at_most.T, Recent.of(series, name)
     shocks = np.moveaxis(problem.future.shocks((*logs.shape, 3), rng), -1, 0)
@@ -98,6 +97,8 @@ def forecast_table(problem: Problem, yearly: xr.Dataset, rng: np.random.Generato
     """forecast.csv. `yearly` is the projection that the targets are fitted to."""
     rows: list[dict[str, Any]] = []
     for name, known in forecast_series(problem).items():
+        if yearly.year.values[-1] <= max(known):
+            continue
         drawn = published(problem, yearly[name], rng)
         years = drawn.year.values
         rates = dict(zip(QUANTILES, np.quantile(drawn.values, list(QUANTILES.values()), axis=0), strict=True))
