@@ -17,11 +17,10 @@ RECENT_YEARS = 5
 """A trend's last slope is its mean over so many years."""
 MEMORY = 5.0
 """A slope fades by a factor e over so many years, as in the fitted trends. Assumed."""
-PROGRESS_YEARS = 20
-"""An expected change ends after so many years, since WHO's series show little more. Assumed."""
-GROWTH, SETTLING_YEARS = "held_growth", 10
-"""The coefficient for the growth that a draw's incidence would have in its first year if all were held; and for how
-long transmission works against it, which is as far as was learned."""
+LEARNED_YEARS = 10
+"""A trend's expected change, and its settling, end here. The epidemic goes on responding to them long after."""
+GROWTH = "held_growth"
+"""The coefficient for the growth that a draw's incidence would have in its first year, if all were held."""
 
 
 def faded(years: Array) -> Array:
@@ -105,9 +104,9 @@ class Continued(RandomCurve):
         before, last = self.past.basis(np.array([since - RECENT_YEARS, since]))[1]
         carried = self.rule.carry * np.outer(weights @ faded(ahead), (last - before) / RECENT_YEARS)
         shocks = [weights[:, 1:] @ self._loadings] if self.shocks else []
-        settled = [-self.rule.settle * weights @ np.minimum(ahead, SETTLING_YEARS)] if self.rule.settle else []
-        expected = self.rule.change * weights @ np.minimum(ahead, PROGRESS_YEARS)
-        return expected, np.column_stack([self.past.basis(np.minimum(t, since))[1] + carried, *shocks, *settled])
+        years, past = weights @ np.minimum(ahead, LEARNED_YEARS), self.past.basis(np.minimum(t, since))[1]
+        settled = [-self.rule.settle * years] if self.rule.settle else []
+        return self.rule.change * years, np.column_stack([past + carried, *shocks, *settled])
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tbcalib.data.targets import PARTS, SERIES_LENGTH, MonthlyTarget, Target
-from tbcalib.models.future import PROGRESS_YEARS, RECENT_YEARS, Blend, faded, wandered
+from tbcalib.models.future import RECENT_YEARS, Blend, faded, wandered
 from tbcalib.problem import Problem
 from tbcalib.solvers.task import Array
 
@@ -18,6 +18,8 @@ COLUMNS = (
     *("people_median", "people_lower", "people_upper"),
 )
 SCATTER_YEARS = 10
+PROGRESS_YEARS = 20
+"""A series' expected change ends after so many years, since WHO's show little more. Assumed."""
 CALM = 0.01
 """Added to a series' usual surprise, since one that has been perfectly smooth need not stay so."""
 USUALLY_MISSED = 0.4
