@@ -11,7 +11,6 @@ from playwright.sync_api import expect, sync_playwright
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 PATIENCE = 180_000
-CALLBACK = re.compile("_dash-update-component")
 
 
 @contextmanager
@@ -62,21 +61,19 @@ def type_in(page, label, text):
 
 
 @contextmanager
-def held_back(page, store):
-    """Requests for a store, "first" or "full", wait until this ends. There must be one."""
+def held_back(page, stage):
+    """Requests for an answer, "rough" or "final", wait until this ends. There must be one."""
+    address = f"**/answers/{stage}"
     waiting, arrived = [], []
 
     def hold(route):
-        if route.request.post_data_json["output"] == f"{store}.data":
-            waiting.append(route)
-            arrived.append(route)
-        else:
-            route.fallback()
+        waiting.append(route)
+        arrived.append(route)
 
     def await_one(requests):
         deadline = time.monotonic() + PATIENCE / 1000
         while not requests:
-            assert time.monotonic() < deadline, f"No request for {store} was held."
+            assert time.monotonic() < deadline, f"No request for a {stage} answer was held."
             page.wait_for_timeout(20)
 
     def take():
@@ -84,11 +81,11 @@ def held_back(page, store):
         await_one(waiting)
         return waiting.pop()
 
-    page.route(CALLBACK, hold)
+    page.route(address, hold)
     try:
         yield take
         await_one(arrived)
     finally:
         while waiting:
             waiting.pop().fallback()
-        page.unroute(CALLBACK, hold)
+        page.unroute(address, hold)

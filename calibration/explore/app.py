@@ -1,11 +1,13 @@
 """What the page does. The browser decides which answer is shown: see assets/answers.js."""
 
 import re
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, html, no_update
-from dash.exceptions import PreventUpdate
+from flask import Flask, Response, request
+from plotly.io.json import to_json_plotly
 
 from tbcalib import InputError, Scenario
 from tbcalib.explore import results
@@ -35,36 +37,31 @@ def _view(answer: Answer, *, final: bool) -> dict[str, Any]:
     }
 
 
-def _reply(explorer: Explorer, question: dict[str, Any], *, quick: bool) -> dict[str, Any]:
-    try:
-        answer = explorer.answer(Question(**question), quick=quick)
-    except Superseded:
-        raise PreventUpdate from None
-    view = None if answer.faults else _view(answer, final=not quick)
-    return {"number": question["number"], "faults": answer.faults, "view": view}
+def _add_answers(server: Flask, explorer: Explorer, path: str) -> None:
+    """The page asks for answers itself, and not by Dash's callbacks: it must number them, and see a request fail."""
+
+    def reply(stage: str) -> Response:
+        try:
+            answer = explorer.answer(Question(**request.get_json()), quick=stage == "rough")
+        except Superseded:
+            return Response(status=HTTPStatus.NO_CONTENT)
+        view = None if answer.faults else _view(answer, final=stage == "final")
+        return Response(to_json_plotly({"faults": answer.faults, "view": view}), mimetype="application/json")
+
+    server.add_url_rule(f"{path}answers/<any(rough, final):stage>", view_func=reply, methods=["POST"])
 
 
-def _add_answers(app: Any, explorer: Explorer) -> None:
-    def first(question: dict[str, Any]) -> dict[str, Any]:
-        return _reply(explorer, question, quick=True)
+def _add_scripts(app: Any) -> None:
+    """The functions of assets/answers.js, and what calls each."""
 
-    def full(first: dict[str, Any], question: dict[str, Any]) -> dict[str, Any]:
-        if first["faults"] or first["number"] != question["number"]:
-            raise PreventUpdate
-        return _reply(explorer, question, quick=False)
-
-    def in_browser(name: str, outputs: Any, inputs: Any, states: Any = (), **options: Any) -> None:
-        app.clientside_callback(ClientsideFunction("answers", name), outputs, inputs, list(states), **options)
+    def in_browser(name: str, *wiring: Any, **options: Any) -> None:
+        app.clientside_callback(ClientsideFunction("answers", name), *wiring, **options)
 
     pair = [(identity(kind, MATCH), "value") for kind in ("control", "slider")]
-    in_browser("follow", [Output(*x) for x in pair], [Input(*x) for x in pair], prevent_initial_call=True)
-    in_browser(
-        "ask", Output("question", "data"), [Input(*EVERY_CONTROL), Input("compared", "value")], [State("kept", "data")]
-    )
-    app.callback(Output("first", "data"), Input("question", "data"), prevent_initial_call=True)(first)
-    app.callback(Output("full", "data"), Input("first", "data"), State("question", "data"), prevent_initial_call=True)(
-        full
-    )
+    in_browser("follow", [Output(*part) for part in pair], [Input(*part) for part in pair], prevent_initial_call=True)
+    in_browser("ask", Input(*EVERY_CONTROL), Input("compared", "value"), State("kept", "data"))
+    in_browser("rename", Input("offered", "data"), prevent_initial_call=True)
+    in_browser("listen", Input("beat", "n_intervals"))
 
 
 def _scenario_on_page(explorer: Explorer) -> Scenario:
@@ -126,19 +123,15 @@ def _add_buttons(app: Any, explorer: Explorer) -> None:
     )(act)
 
 
-def make_app(explorer: Explorer, server: Any, path: str) -> Any:
-    """On a Flask `server`. All its addresses begin with `path`."""
+def make_app(explorer: Explorer, server: Flask, path: str) -> Any:
+    """All its addresses begin with `path`."""
     assets = str(Path(__file__).with_name("assets"))
     app = Dash(
         __name__, server=server, title="tbcalib", update_title=None, assets_folder=assets, url_base_pathname=path
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">')
     app.layout = layout(explorer.fit, explorer.controls)
-    _add_answers(app, explorer)
+    _add_answers(server, explorer, path)
     _add_buttons(app, explorer)
-    for store, function in (("first", "onFirst"), ("full", "onFull"), ("offered", "rename")):
-        app.clientside_callback(
-            ClientsideFunction("answers", function), Input(store, "data"), prevent_initial_call=True
-        )
-    app.clientside_callback(ClientsideFunction("answers", "listen"), Input("beat", "n_intervals"))
+    _add_scripts(app)
     return app

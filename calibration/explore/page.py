@@ -86,7 +86,7 @@ def layout(fit: Fit, controls: Controls) -> Any:
             html.Header([top, _verdict(fit)]),
             html.Main([html.Section(form, id="form"), html.Section(results, id="results", tabIndex=-1)]),
             dcc.Store(id="kept", data=saved),
-            *(dcc.Store(id=name) for name in ("question", "first", "full", "offered")),
+            dcc.Store(id="offered"),
             dcc.Interval(id="beat", interval=1000),
             dcc.Download(id="file"),
         ]

@@ -16,7 +16,8 @@ from tbcalib.explore import server
 from tbcalib.explore.controls import Controls
 from tbcalib.explore.page import identity
 
-PATHS = ("", "_dash-layout", "_dash-dependencies", "_dash-update-component", "assets/explore.css", "_favicon.ico")
+DASH_PATHS = ("_dash-layout", "_dash-dependencies", "_dash-update-component", "_favicon.ico")
+PATHS = ("", "assets/explore.css", "answers/rough", "answers/final", *DASH_PATHS)
 
 
 @pytest.fixture

@@ -58,14 +58,14 @@ def figures(page):
 @contextmanager
 def answered(page):
     """Waits for the final answer to the changes that are made inside. Until they are, none can come."""
-    with held_back(page, "first"):
+    with held_back(page, "rough"):
         yield
         wait(page, "stale")
     wait(page, "final")
 
 
 def test_a_downloaded_scenario_gives_the_figures_that_the_page_ended_on(page, served, cli, tmp_path):
-    with held_back(page, "full"):
+    with held_back(page, "final"):
         press(page, "Vaccine (%)", "PageUp")
         wait(page, "rough")
         assert "First answer, on 64 draws" in page.inner_text("#status")
@@ -110,7 +110,7 @@ def test_a_figure_is_final_only_for_the_controls_as_they_stand(page):
     with answered(page):
         type_in(page, "Case finding (%)", "50")
     assert "more deaths" in page.inner_text("#status")
-    with held_back(page, "first"):
+    with held_back(page, "rough"):
         page.get_by_role("spinbutton", name="Case finding (%)").fill("150")  # Not even Enter is needed.
         wait(page, "stale")
         assert "Final" not in page.inner_text("#status")
@@ -120,7 +120,7 @@ def test_a_figure_is_final_only_for_the_controls_as_they_stand(page):
 
 def test_of_two_changes_the_latest_wins_though_the_older_reply_comes_last(page):
     page.get_by_text("Disruption", exact=True).click()
-    with held_back(page, "full") as take:
+    with held_back(page, "final") as take:
         type_in(page, "Case finding (%)", "60")
         older = take()
         reply = older.fetch(timeout=PATIENCE)
@@ -133,6 +133,18 @@ def test_of_two_changes_the_latest_wins_though_the_older_reply_comes_last(page):
     assert "more deaths" in reply.text()
     assert page.inner_text("#status") == latest
     assert re.search("deaths averted.*Final", latest)
+
+
+@pytest.mark.parametrize(("stage", "warning"), [("rough", "earlier settings"), ("final", "do not quote the first")])
+def test_a_request_that_fails_is_told_and_the_next_change_is_answered(page, stage, warning):
+    with held_back(page, stage) as take:
+        press(page, "Nutrition (%)", "PageUp")
+        take().fulfill(status=200, body="cut sho")
+        expect(page.locator("#status")).to_contain_text(warning)
+        assert page.get_attribute("#results", "class") == "stale"
+    with answered(page):
+        press(page, "Nutrition (%)", "PageUp")
+    assert re.search("deaths averted.*Final", page.inner_text("#status"))
 
 
 def test_any_value_in_range_is_taken_as_it_is_typed_and_others_get_a_message(page):
@@ -228,7 +240,7 @@ def test_on_a_phone_bad_input_is_told_beside_its_control_and_the_verdict_stays_i
 def test_requests_from_other_sites_are_refused(served, headers):
     with requests.Session() as session:
         session.trust_env = False
-        for method, path in (("GET", "_dash-layout"), ("POST", "_dash-update-component")):
+        for method, path in (("GET", "_dash-layout"), ("POST", "_dash-update-component"), ("POST", "answers/rough")):
             assert session.request(method, served[0] + path, headers=headers, json={}).status_code == 403
         assert "frame-ancestors 'none'" in session.get(served[0]).headers["Content-Security-Policy"]
 

@@ -1,35 +1,50 @@
-// Which answer the page shows. Each change of the controls is a question with the next number, and only an answer with
-// that number is shown as current. So a late reply, or none, can never leave an old figure marked as final.
+// Which answer the page shows. Each change of the controls is a question with the next number, and only an answer to
+// the latest is shown as current. So a late reply, or none, can never leave an old figure marked as final.
 (() => {
   const page = Math.random().toString(36).slice(2);
-  const state = { number: 0, keys: [], stage: "asked", lost: false };
+  const state = { number: 0 };
   const set = (id, properties) => window.dash_clientside.set_props(id, properties);
   const nothing = () => window.dash_clientside.no_update;
   const EARLIER = "The results are of earlier settings.";
+  const UNREFINED = "The full answer failed, so do not quote the first.";
   const LOST = "This page has lost its server. Start `tbcalib explore` again, and open the new address.";
+  const FAILED = "The server could not answer. Its terminal says why.";
 
   function stale(text) {
     set("results", { className: "stale" });
     set("status", { children: text });
   }
 
-  function showFaults(faults) {
-    for (const key of state.keys) set({ kind: "fault", key }, { children: faults[key] || "" });
+  function showFaults(keys, faults) {
+    const written = JSON.stringify(faults);
+    if (written === state.faults) return;
+    state.faults = written;
+    for (const key of keys) set({ kind: "fault", key }, { children: faults[key] || "" });
     set("problem", { children: faults[""] || "" });
   }
 
-  function show(reply, stage) {
-    if (!reply || reply.number !== state.number || state.stage === "final") return;
-    const changed = JSON.stringify(reply.faults) !== state.faults;
-    state.faults = JSON.stringify(reply.faults);
-    if (changed) showFaults(reply.faults);
-    state.stage = reply.view ? stage : "faulty";
-    if (!reply.view) {
-      stale(stage === "final" ? "The full answer failed, so do not quote the first." : `Mend the marked control. ${EARLIER}`);
-      return;
+  // Gives the reply, or what went wrong. Another server on the same port has another token, so it refuses.
+  async function request(question, stage) {
+    const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
+    try {
+      const response = await fetch(`answers/${stage}`, options);
+      if (response.status === 200) return await response.json();
+      return { failure: response.status === 403 ? LOST : FAILED };
+    } catch {
+      return { failure: LOST };
     }
-    for (const [id, children] of Object.entries(reply.view)) set(id, { children });
-    set("results", { className: stage });
+  }
+
+  async function answer(question) {
+    for (const stage of ["rough", "final"]) {
+      const { faults, view, failure } = await request(question, stage);
+      if (question.number !== state.number) return;
+      if (failure) return stale(`${failure} ${stage === "final" ? UNREFINED : EARLIER}`);
+      showFaults(Object.keys(question.values), faults);
+      if (!view) return stale(stage === "final" ? UNREFINED : `Mend the marked control. ${EARLIER}`);
+      for (const [id, children] of Object.entries(view)) set(id, { children });
+      set("results", { className: stage });
+    }
   }
 
   window.dash_clientside = window.dash_clientside || {};
@@ -44,31 +59,25 @@
       const controls = window.dash_clientside.callback_context.inputs_list[0];
       const values = Object.fromEntries(controls.map((control) => [control.id.key, control.value ?? null]));
       const asked = JSON.stringify([values, compared]);
-      if (asked === state.asked) return nothing();
-      Object.assign(state, { asked, number: state.number + 1, keys: Object.keys(values), stage: "asked" });
-      stale(state.lost ? `${LOST} ${EARLIER}` : "Working\u2026");
-      return { page, number: state.number, values, compared: compared.map((name) => kept[name]) };
+      if (asked === state.asked) return;
+      Object.assign(state, { asked, number: state.number + 1 });
+      answer({ page, number: state.number, values, compared: compared.map((name) => kept[name]) });
+      stale("Working\u2026");
     },
 
-    onFirst: (reply) => show(reply, "rough"),
-    onFull: (reply) => show(reply, "final"),
     rename: (name) => set({ kind: "control", key: "name" }, { value: name }),
 
-    // Only while an answer, or the end of a button's work, is awaited.
+    // Dash would wait for ever for a scenario to be added, if the server had gone.
     async listen() {
-      const awaited = () => ["asked", "rough"].includes(state.stage);
       const working = () => document.getElementById("add").disabled;
-      if (!awaited() && !working()) return;
+      if (!working()) return;
       const answered = await fetch("assets/explore.css", { method: "HEAD", cache: "no-store" }).then(
         (response) => response.ok,
         () => false,
       );
-      state.lost = !answered;
-      if (state.lost && awaited()) stale(`${LOST} ${EARLIER}`);
-      if (state.lost && working()) {
-        set("add", { disabled: false, children: "Add to the run" });
-        set("done", { children: LOST });
-      }
+      if (answered || !working()) return;
+      set("add", { disabled: false, children: "Add to the run" });
+      set("done", { children: LOST });
     },
   };
 })();
