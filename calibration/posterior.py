@@ -13,7 +13,8 @@ from tbcalib.problem import BASELINE, Problem
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.funding import funding_for
 from tbcalib.scenarios.levers import changes_for
-from tbcalib.scenarios.plan import Planned, Planner
+from tbcalib.scenarios.plan import Planner
+from tbcalib.scenarios.planned import Planned
 from tbcalib.scenarios.scenario import Scenario
 
 

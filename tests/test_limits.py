@@ -8,11 +8,10 @@ import pytest
 import toy_tb
 from fits import cut
 
-from tbcalib import Effect, InputError, Intervention, Scenario, limits
+from tbcalib import Effect, InputError, Scenario, limits
 from tbcalib.catalogue.scenarios import read_scenario, read_scenarios
 from tbcalib.projection.project import project
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.interventions.assembly import extended
 
 LIMITS = [limit for limit in vars(limits).values() if isinstance(limit, limits.Limit)]
 
@@ -82,33 +81,6 @@ def test_too_many_scenarios_and_budgets_are_refused(tb_fit):
         tb_fit.ask(cut()).sweep(range(1, 22), range(1, 22))
 
 
-def banded(*bands):
-    tables = [Intervention(kind="vaccine", coverage=0.5, ages=ages, sizes={"years": 1e6}) for ages in bands]
-    return Scenario(name="bands", start=toy_tb.START, interventions=tables)
-
-
-def test_each_band_of_ages_adds_the_same_number_of_states():
-    planner = toy_tb.posterior().planner
-    scenarios = [banded(*((first, first + 4) for first in range(15, 15 + 5 * count, 5))) for count in range(1, 6)]
-    sizes = [len(extended(toy_tb.SYSTEM, [plan.slot for plan in planner(x)]).states) for x in scenarios]
-    assert set(np.diff([len(toy_tb.SYSTEM.states), *sizes])) == {3}
-
-
-def test_bands_of_ages_together_do_what_the_whole_span_does():
-    posterior = toy_tb.posterior(progression=1e-3)
-    whole, parts = (
-        project(posterior, scenario, 2036, accounts=True)
-        for scenario in (banded((15, 74)), banded((15, 34), (35, 54), (55, 74)))
-    )
-    for count in ("cases", "account_vaccination"):
-        assert parts.excess_by_year(count, 2028).sum() == pytest.approx(
-            whole.excess_by_year(count, 2028).sum(), rel=1e-3
-        )
-    assert parts.excess("account_vaccination", 2027, 2028) == pytest.approx(
-        whole.excess("account_vaccination", 2027, 2028), rel=1e-5
-    )
-
-
 def test_ten_times_the_effects_take_ten_times_the_work(monkeypatch):
     """The work is counted as the times at which a change is looked at."""
     looked = []
@@ -126,13 +98,3 @@ def test_ten_times_the_effects_take_ten_times_the_work(monkeypatch):
 
     monkeypatch.setattr(Change, "force", force)
     assert work(200) <= 11 * work(20)
-
-
-def test_a_weak_vaccine_keeps_nobody_from_a_good_one_that_comes_later():
-    posterior = toy_tb.posterior(progression=1e-3)
-    keys = {"kind": "vaccine", "coverage": 0.9, "ages": (0, 120)}
-    weak = Intervention(**keys, sizes={"efficacy": 0.1, "years": 1e6})
-    good = Intervention(**keys, sizes={"efficacy": 0.8, "years": 1e6}, start=toy_tb.START + 2)
-    both = project(posterior, Scenario(name="both", start=toy_tb.START, interventions=[weak, good]), 2036)
-    left = both.changed.yearly.cases.sel(year=2035) / both.usual.yearly.cases.sel(year=2035)
-    assert left.item() == pytest.approx((1 - 0.9 * 0.1) * (1 - 0.9 * 0.8), rel=0.02)

@@ -9,7 +9,7 @@ from tbcalib.problem import Problem
 from tbcalib.projection.memory import Recent
 from tbcalib.projection.simulator import Intervened, Simulator
 from tbcalib.scenarios.interventions.assembly import extended, with_accounts
-from tbcalib.scenarios.plan import Planned
+from tbcalib.scenarios.planned import Planned
 
 MOST_SIMULATORS = 32
 

@@ -13,7 +13,7 @@ from tbcalib.projection.grid_check import CHECK_TOLERANCE
 from tbcalib.projection.run import Compiled, Run, Tick
 from tbcalib.projection.stepping import CHECKED, Stepping
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.plan import Planned
+from tbcalib.scenarios.planned import Planned
 
 
 class Simulator:

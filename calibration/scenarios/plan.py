@@ -2,16 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from tbcalib.arrays import Array, Rows
 from tbcalib.errors import InputError
-from tbcalib.models.interventions.slot import OLDEST, Ages, Slot, age_groups
+from tbcalib.models.interventions.slot import OLDEST, Slot, age_groups
 from tbcalib.models.layout import as_names
 from tbcalib.notes import Note, caution, remark
 from tbcalib.priors import Prior
@@ -23,6 +21,8 @@ from tbcalib.scenarios.interventions.demography import Demography, demography_of
 from tbcalib.scenarios.interventions.intervention import Intervention
 from tbcalib.scenarios.interventions.kind import Draft, Numbers
 from tbcalib.scenarios.interventions.kinds import kinds
+from tbcalib.scenarios.overlap import side_by_side
+from tbcalib.scenarios.planned import Planned
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.text import suggestion
 
@@ -32,91 +32,6 @@ class Obstacle(NamedTuple):
 
     why: str
     remedy: str
-
-
-@dataclass(frozen=True)
-class Planned:
-    """One intervention. `numbers` and the levers of `changes` are inputs of the model with its `slot`.
-
-    `priors` are those of its sizes, and `drawn` has the draws of all that is uncertain, with a description.
-    """
-
-    table: Intervention
-    start: float
-    slot: Slot
-    numbers: Numbers
-    changes: list[Change]
-    today: float
-    priors: dict[str, Prior]
-    drawn: dict[str, tuple[Array, str]]
-    notes: list[Note]
-
-    @property
-    def acts(self) -> bool:
-        return any(np.any(change.size) for change in self.changes)
-
-    def for_draws(self, rows: Rows) -> "Planned":
-        return replace(
-            self,
-            numbers={name: x[rows] if isinstance(x, np.ndarray) else x for name, x in self.numbers.items()},
-            changes=[change.for_draws(rows) for change in self.changes],
-            drawn={name: (draws[rows], words) for name, (draws, words) in self.drawn.items()},
-        )
-
-
-def _ages(table: Intervention) -> Ages | None:
-    ages = table.given("ages")
-    return None if ages is None or (ages[0] == 0 and ages[1] >= OLDEST - 1) else (ages[0], min(ages[1] + 1, OLDEST))
-
-
-def _are_apart(table: Intervention, other: Intervention) -> bool:
-    first, end = _ages(table) or (0, OLDEST)
-    others_first, others_end = _ages(other) or (0, OLDEST)
-    return others_end <= first or end <= others_first
-
-
-def _is_same_product(plan: Planned, other: Planned) -> bool:
-    def sizes(one: Planned) -> dict[str, object]:
-        return {name: (prior.family, prior.arguments) for name, prior in one.priors.items()}
-
-    return sizes(plan) == sizes(other)
-
-
-def _never_meet(plan: Planned, other: Planned, *, has_ages: bool) -> bool:
-    """Whether nobody is offered both. In a model with ages, people grow from one band into the next."""
-    tables = (plan.table, other.table)
-    routine = [bool(table.given("routine")) for table in tables]
-    if not has_ages:
-        return _are_apart(*tables) and not all(routine)
-    repeats = any(routine) or any(table.given("every") for table in tables)
-    return _are_apart(*tables) and not repeats and plan.start == other.start
-
-
-def _in_layers(plans: list[Planned], *, has_ages: bool) -> list[Planned]:
-    """Whoever is protected by a product does not take it again, but does take another. So tables share a layer,
-    which keeps the model small, unless they offer different products to the same people."""
-    placed: list[Planned] = []
-    for plan in plans:
-        rivals = [
-            other
-            for other in placed
-            if other.slot.kind == plan.slot.kind
-            and not (_is_same_product(plan, other) or _never_meet(plan, other, has_ages=has_ages))
-        ]
-        taken = {other.slot.layer for other in rivals}
-        layer = next(layer for layer in count() if layer not in taken)
-        placed.append(replace(plan, slot=replace(plan.slot, layer=layer)))
-    return placed
-
-
-def _told_of_others(plan: Planned, plans: list[Planned]) -> Planned:
-    """With a number for each other table of its kind: 1 if their ages are apart, and else 0."""
-    apart = {
-        plan.slot.input(f"apart_from_{other.slot.label}"): float(_are_apart(plan.table, other.table))
-        for other in plans
-        if other is not plan and other.slot.kind == plan.slot.kind
-    }
-    return replace(plan, numbers=plan.numbers | apart)
 
 
 class Planner:
@@ -180,8 +95,7 @@ class Planner:
                 plans.append(self._planned(table, label, scenario.start_of(table)))
             elif not table.optional:
                 raise InputError(f'Scenario "{scenario.name}", intervention {number}: {obstacle.why} {obstacle.remedy}')
-        plans = _in_layers(plans, has_ages=self._has_ages)
-        return [_told_of_others(plan, plans) for plan in plans]
+        return side_by_side(plans, has_ages=self._has_ages)
 
     def _today(self, table: Intervention) -> tuple[float, list[Note]]:
         kind = kinds()[table.kind]
@@ -206,7 +120,7 @@ class Planner:
 
     def _eligible(self, table: Intervention, protected_years: float) -> tuple[Numbers, list[Note]]:
         """In a model without ages, the shares of the people and of the TB that the ages stand for."""
-        ages = _ages(table)
+        ages = table.band
         routine_age = table.given("routine_age")
         shares: Numbers = {"tb_share": 1.0, "people_share": 1.0}
         if self._has_ages or (ages is None and routine_age is None):
@@ -230,7 +144,7 @@ class Planner:
     def _slot(self, table: Intervention, label: str) -> Slot:
         who = tuple((stratum, as_names(levels)) for stratum, levels in (table.who or {}).items())
         if self._has_ages:
-            return Slot(table.kind, label, who, _ages(table), table.given("routine_age"))
+            return Slot(table.kind, label, who, table.band, table.given("routine_age"))
         return Slot(table.kind, label, who)
 
     def _planned(self, table: Intervention, label: str, start: float) -> Planned:

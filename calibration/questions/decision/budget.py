@@ -15,7 +15,7 @@ from tbcalib.posterior import Posterior
 from tbcalib.questions.decision.gains import Valuer
 from tbcalib.questions.milestones import MILESTONES, REFERENCE_YEAR, probability
 from tbcalib.scenarios.interventions.intervention import Intervention
-from tbcalib.scenarios.plan import Planned
+from tbcalib.scenarios.planned import Planned
 from tbcalib.scenarios.scenario import Scenario, combined
 
 COLUMNS = ("aim", "budget", "quantity", "intervention", *SUMMARY, "unit", "note")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from tbcalib.models.interventions.slot import OLDEST
+from tbcalib.models.interventions.slot import OLDEST, Ages
 from tbcalib.priors import Prior, bundled_group, parse_priors
 from tbcalib.scenarios.dates import to_years
 from tbcalib.scenarios.fields import Date, Duration, Explained, Share
@@ -96,6 +96,14 @@ class Intervention(BaseModel, metaclass=Explained):
 
     def with_defaults(self) -> dict[str, Any]:
         return {key: self.given(key) for key in type(self).model_fields}
+
+    @property
+    def band(self) -> Ages | None:
+        """Of the ages that are eligible; None if all are."""
+        ages = self.given("ages")
+        if ages is None or (ages[0] == 0 and ages[1] >= OLDEST - 1):
+            return None
+        return ages[0], min(ages[1] + 1, OLDEST)
 
     @property
     def rising(self) -> float:
