@@ -127,7 +127,7 @@ class Batch:
         jobs = ((iso3, job) for iso3 in missing if (job := self._job(iso3)))
         for iso3, files in cluster.run(jobs):
             if not isinstance(files, Failed):
-                replace_run(self.out / iso3, json.loads(files[DIGEST])["id"], files, self.progress, ours=[DIGEST])
+                replace_run(self.out / iso3, files, self.progress, ours=[DIGEST])
             self._record(iso3, files if isinstance(files, Failed) else json.loads(files[DIGEST]))
             row = self._digests[iso3]["row"]
             left = self._write_summary().summary.status.eq("pending").sum()

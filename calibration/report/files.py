@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tbcalib.errors import InputError
 from tbcalib.runs.contents import Contents
-from tbcalib.runs.folder import REPORT, InTheWay, write_file
+from tbcalib.runs.folder import REPORT, InTheWay, Occupied, write_file
 from tbcalib.runs.holdings import Holdings
 from tbcalib.runs.run import Run
 from tbcalib.runs.saving import save
@@ -37,7 +37,8 @@ def write_report(run: Run, path: Path) -> tuple[Run, Path]:
         try:
             return save(run, path.parent, partial(pages, report=True), force=False), path
         except InTheWay as error:
-            raise InputError(f"{error.cause} Move any file of yours away, or save the run with `force`.") from None
+            remedy = "Move any file of yours away" if isinstance(error, Occupied) else "Give the report another file"
+            raise InputError(f"{error.cause} {remedy}, or save the run with `force`.") from None
     if holder:
         raise InputError(f"{path} is the report of another run. Give another file or folder.")
     write_file(path, _report(run))

@@ -75,4 +75,4 @@ def compared(
         run.progress.say_once(*kept.notes, *notes)
     terms, on_costs = kept.terms.but(costs, **given_terms)
     run.progress.say_once(*on_costs)
-    return Comparison(options, last, run.posterior, terms, run.progress)
+    return Comparison(options, last, run.posterior, terms, run.progress, horizon_given=horizon is not None)

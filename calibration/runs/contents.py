@@ -10,8 +10,9 @@ from tbcalib.models import serial
 from tbcalib.runs.csv_files import to_csv
 from tbcalib.runs.draws import check_unchanged, to_netcdf
 from tbcalib.runs.folder import DIAGNOSTICS, MANIFEST, MODEL, POSTERIOR
-from tbcalib.runs.manifest import to_manifest
+from tbcalib.runs.manifest import asked_in, to_manifest
 from tbcalib.runs.migrations import Json
+from tbcalib.runs.record import Asked
 from tbcalib.runs.results import Tables, calculation, joined
 from tbcalib.runs.run import Run
 
@@ -43,6 +44,12 @@ def _places(results: Mapping[str, Tables]) -> list[Json]:
 def posterior_file(run: Run) -> bytes:
     check_unchanged(run.record)
     return to_netcdf(run.record.idata)
+
+
+def run_in(contents: Contents) -> tuple[str, Asked]:
+    """Its identity, and what was asked of it."""
+    manifest = json.loads(contents[MANIFEST])
+    return manifest["id"], asked_in(manifest)
 
 
 def contents_of(run: Run, posterior: bytes, pages: Contents) -> Contents:

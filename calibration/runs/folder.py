@@ -51,6 +51,10 @@ class InTheWay(InputError):
         return f"{self.cause} {self.otherwise}, or add --force."
 
 
+class Occupied(InTheWay):
+    """Files have the names that a run needs."""
+
+
 def _cannot_write(folder: Path, error: OSError) -> CannotWrite:
     paths = [Path(name) for name in (error.filename, error.filename2) if isinstance(name, str | Path)]
     held = next((path for path in paths if path.parent == folder and path.is_file()), None)
@@ -100,7 +104,7 @@ def check_vacant(folder: Path, *, force: bool, files: Iterable[str] = FIT_FILES)
     taken = [name for name in files if os.path.lexists(folder / name)]
     if taken and not force:
         what = "a run" if MANIFEST in taken else ", ".join(taken)
-        raise InTheWay(f"{folder} already holds {what}.")
+        raise Occupied(f"{folder} already holds {what}.")
     for name in taken:
         if (folder / name).is_dir():
             raise InputError(f"{folder / name} is a folder, where a file belongs. Move it away.")

@@ -11,17 +11,25 @@ from tbcalib.errors import InputError
 from tbcalib.hashes import hash_of_file
 from tbcalib.notes import Note, notice
 from tbcalib.runs.contents import Contents
-from tbcalib.runs.folder import FILES, MANIFEST, POSTERIOR, REPORT, check_not_inputs, check_vacant
+from tbcalib.runs.folder import FILES, MANIFEST, MODEL, POSTERIOR, REPORT, check_not_inputs, check_vacant
 from tbcalib.runs.loading import Reader
 from tbcalib.runs.manifest import asked_in
 from tbcalib.runs.migrations import UNKNOWN
 from tbcalib.runs.record import Asked
 
+FULLER = "fuller"
+"""In place of a hash, for a posterior's file with variables that the run which is being saved lacks."""
+_WHY_KEPT = {
+    None: "was not this run's",
+    UNKNOWN: "is from an earlier release or a damaged run, and may have been edited",
+    FULLER: "has variables that this fit's `idata` lacks",
+}
+
 
 @dataclass(frozen=True)
 class Holdings:
-    """`listed` has the hash of each file that the run wrote. A manifest that cannot be read gives no `identity`, and
-    then any file with a run's name beside its posterior may be the run's."""
+    """`listed` has the hash of each file that the run wrote. A manifest that is lost or damaged gives no `identity`,
+    and then any file with a run's name beside its posterior may be the run's."""
 
     reader: Reader
     identity: str | None = None
@@ -36,7 +44,8 @@ class Holdings:
             # The folder may have come from someone else, so only the names of a run's files count.
             listed = {name: digest for name, digest in manifest["hashes"]["files"].items() if name in FILES}
             return cls(reader, str(manifest["id"]), asked_in(manifest), listed)
-        is_damaged_run = reader.written is not None and os.path.lexists(folder / POSTERIOR)
+        found = {name for name in (POSTERIOR, MANIFEST, MODEL) if os.path.lexists(folder / name)}
+        is_damaged_run = POSTERIOR in found and len(found) > 1
         names = [name for name in FILES if name != MANIFEST] if is_damaged_run else []
         return cls(reader, listed=dict.fromkeys(names, UNKNOWN))
 
@@ -73,10 +82,8 @@ def _free_name(path: Path) -> str:
 
 
 def _on_keeping(path: Path, kept: str, digest: str | None) -> Note:
-    why = {None: "was not this run's", UNKNOWN: "is from an earlier release or a damaged run, and may have been edited"}
-    return notice(
-        "kept", path.name, f"{path} {why.get(digest, 'was changed after it was saved')}. It is kept as {kept}."
-    )
+    why = _WHY_KEPT.get(digest, "was changed after it was saved")
+    return notice("kept", path.name, f"{path} {why}. It is kept as {kept}.")
 
 
 def changes_for(held: Holdings, contents: Contents, inputs: Collection[str], *, force: bool) -> Changes:

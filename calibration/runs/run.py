@@ -30,7 +30,7 @@ from tbcalib.runs.manifest import basis_of, installed_versions
 from tbcalib.runs.options import kept_options
 from tbcalib.runs.record import Asked, Brief, Record, with_replaced
 from tbcalib.runs.results import Result, Results, Tables
-from tbcalib.scenarios.checks import check_scenarios, horizon_for, past_horizon
+from tbcalib.scenarios.checks import check_scenarios, past_horizon
 from tbcalib.scenarios.scenario import ESTIMATED, Scenario, estimated_scenarios
 from tbcalib.solvers.native import say_if_slow
 
@@ -131,9 +131,8 @@ class Run:
             comparison.search()  # Budgets that were asked for by name are refused, where the usual ones are left out.
         names = tuple(scenario.name for scenario in comparison.scenarios)
         # An option's own window takes the brief further, and not the rest of the run.
-        usual = max(self.record.horizon, kept_options(self.record).horizon)
-        was_asked = comparison.last > horizon_for(comparison.scenarios, usual)
-        run = self.with_scenarios(comparison.scenarios, comparison.last if was_asked else None)
+        horizon = max(self.record.horizon, comparison.last) if comparison.horizon_given else None
+        run = self.with_scenarios(comparison.scenarios, horizon)
         run = run.with_record(replace(run.record, brief=Brief(names, comparison.terms, comparison.last, aim, amounts)))
         valued, budgeted = run.decisions
         run.results.get(valued, partial(results.value_tables, comparison))

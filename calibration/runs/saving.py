@@ -9,18 +9,18 @@ from tbcalib.errors import InputError, SolverError
 from tbcalib.notes import notice
 from tbcalib.progress import Progress
 from tbcalib.runs import spare
-from tbcalib.runs.contents import Contents, contents_of, posterior_file
-from tbcalib.runs.draws import hashes_of
+from tbcalib.runs.contents import Contents, contents_of, posterior_file, run_in
+from tbcalib.runs.draws import from_netcdf, hashes_of
 from tbcalib.runs.folder import BRIEF_FILES, MANIFEST, POSTERIOR, CannotWrite, InTheWay, check_vacant, restore, writing
-from tbcalib.runs.holdings import Holdings, changes_for
+from tbcalib.runs.holdings import FULLER, Holdings, changes_for
 from tbcalib.runs.merging import lost_besides, lost_scenarios, merged
 from tbcalib.runs.record import Asked
 from tbcalib.runs.run import Run
 
 Pages = Callable[[Run], Contents]
 
-_saved_here: set[str] = set()
-"""The identities of the runs that this process has saved. None of them comes as a surprise in a folder."""
+_saved_here: dict[Path, tuple[str, Asked]] = {}
+"""By folder, the identity of the run that this process last saved there, and what was asked of it."""
 
 
 def _having_seen(run: Run, folder: Path, identity: str, asked: Asked) -> Run:
@@ -52,15 +52,16 @@ def _replaced_meanwhile(folder: Path) -> str:
 
 def _is_surprise(run: Run, held: Holdings) -> bool:
     """Whether another run has come into the folder since this one was there. `force` was not meant for that one."""
-    was_there = any(folder == held.reader.folder.resolve() for folder, _ in run.seen)
-    is_expected = held.identity in (None, run.record.identity, *_saved_here) or _known(run, held)
-    return was_there and not is_expected
+    folder = held.reader.folder.resolve()
+    was_there = any(place == folder for place, _ in run.seen)
+    is_ours = _saved_here.get(folder) == (held.identity, held.asked)
+    return was_there and not (is_ours or held.identity in (None, run.record.identity) or _known(run, held))
 
 
 def _check_nothing_lost(run: Run, held: Holdings, known: Asked | None) -> None:
     folder = held.reader.folder
     if held.identity != run.record.identity or held.asked is None:
-        check_vacant(folder, force=False, files=[MANIFEST])
+        check_vacant(folder, force=False, files=[MANIFEST, POSTERIOR])
     elif lost := lost_scenarios(run.record.asked, held.asked):
         cause = f"{folder} holds other results for the scenario {', '.join(lost)}, which would be lost."
         raise InTheWay(cause, "Give the new scenario another `name`")
@@ -79,11 +80,20 @@ def _posterior(run: Run, held: Holdings) -> bytes:
     """Making the file takes longer than reading one that is known to hold it."""
     if hashes_of(run.record.idata) != run.record.draws:
         return posterior_file(run)
-    for holder in (held, *map(Holdings.of, spare.places(run.record.identity))):
+    for holder in (held, *spare.copies(run.record.identity)):
         with suppress(OSError):
             if holder.identity == run.record.identity and holder.is_intact(POSTERIOR):
                 return (holder.reader.folder / POSTERIOR).read_bytes()
     return posterior_file(run)
+
+
+def _minding_variables(run: Run, held: Holdings) -> Holdings:
+    """Users may add variables to the draws. A file that has some which this run lacks is not simply replaced."""
+    ours = hashes_of(run.record.idata)
+    if ours == run.record.draws or held.identity != run.record.identity or not held.is_intact(POSTERIOR):
+        return held
+    theirs = hashes_of(from_netcdf((held.reader.folder / POSTERIOR).read_bytes()))
+    return held if theirs.keys() <= ours.keys() else replace(held, listed={**held.listed, POSTERIOR: FULLER})
 
 
 def _put(held: Holdings, contents: Contents, inputs: Collection[str], progress: Progress, *, force: bool) -> bool:
@@ -98,37 +108,36 @@ def _put(held: Holdings, contents: Contents, inputs: Collection[str], progress: 
     return True
 
 
-def _kept_instead(why: str, identity: str, contents: Contents) -> CannotWrite:
-    return CannotWrite(f"{why} {spare.whereabouts(spare.keep(identity, contents))}")
+def _kept_instead(why: str, contents: Contents) -> CannotWrite:
+    return CannotWrite(f"{why} {spare.whereabouts(spare.keep(contents))}")
 
 
 def _put_or_keep(
-    held: Holdings, identity: str, contents: Contents, inputs: Collection[str], progress: Progress, *, force: bool
+    held: Holdings, contents: Contents, inputs: Collection[str], progress: Progress, *, force: bool
 ) -> Holdings | None:
     """As `_put`, but gives what the folder holds if that has changed. If the files cannot be written, or another
     run has come in between, the error says where the spare copy is."""
     folder = held.reader.folder
+    identity, asked = run_in(contents)
     try:
         if _put(held, contents, inputs, progress, force=force):
-            _saved_here.add(identity)
-            spare.discard(identity, folder)
+            _saved_here[folder.resolve()] = identity, asked
+            spare.discard(contents, folder)
             return None
         now = Holdings.of(folder)
         if now.identity not in (None, held.identity, identity):
             raise CannotWrite(_replaced_meanwhile(folder))
     except CannotWrite as error:
-        raise _kept_instead(str(error), identity, contents) from None
+        raise _kept_instead(str(error), contents) from None
     return now
 
 
-def replace_run(
-    folder: Path, identity: str, contents: Contents, progress: Progress, ours: Collection[str] = ()
-) -> None:
+def replace_run(folder: Path, contents: Contents, progress: Progress, ours: Collection[str] = ()) -> None:
     """With files that were made elsewhere. Those named in `ours` are replaced whatever they hold."""
     restore(folder, progress)
     held: Holdings | None = Holdings.of(folder)
     while held:
-        held = _put_or_keep(held.claiming(ours), identity, contents, (), progress, force=True)
+        held = _put_or_keep(held.claiming(ours), contents, (), progress, force=True)
 
 
 def save(run: Run, folder: Path, pages: Pages, *, force: bool) -> Run:
@@ -141,7 +150,7 @@ def save(run: Run, folder: Path, pages: Pages, *, force: bool) -> Run:
     failure = None
     while held:
         if _is_surprise(run, held):
-            raise _kept_instead(_replaced_meanwhile(folder), identity, contents_of(run, posterior_file(run), {}))
+            raise _kept_instead(_replaced_meanwhile(folder), contents_of(run, posterior_file(run), {}))
         known = _known(run, held)
         run = _joined(run, held)
         if not force:
@@ -155,7 +164,8 @@ def save(run: Run, folder: Path, pages: Pages, *, force: bool) -> Run:
             drawn = {}
             failure = error
         contents = contents_of(run, _posterior(run, held), drawn)
-        held = _put_or_keep(held, identity, contents, run.record.problem.inputs.values(), run.progress, force=force)
+        inputs = run.record.problem.inputs.values()
+        held = _put_or_keep(_minding_variables(run, held), contents, inputs, run.progress, force=force)
     if failure:
         raise SolverError(f"{failure} The fit itself is saved in {folder}: go on with `tbcalib project`.")
     return _having_seen(run, folder, identity, run.record.asked)
@@ -163,5 +173,5 @@ def save(run: Run, folder: Path, pages: Pages, *, force: bool) -> Run:
 
 def keep_spare(run: Run) -> None:
     """Until it is saved, so that neither a failure nor a kill loses the sampling."""
-    place = spare.keep(run.record.identity, contents_of(run, posterior_file(run), {}))
+    place = spare.keep(contents_of(run, posterior_file(run), {}))
     run.progress.say(f"Until it is saved, the fit is kept in {place}" if place else spare.whereabouts(None))

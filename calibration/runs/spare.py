@@ -1,24 +1,52 @@
-"""A spare copy of a run, for as long as its own folder does not hold it."""
+"""A spare copy of a run, for as long as no folder of the user's holds it."""
 
 import shutil
 import tempfile
-from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
+from tbcalib.errors import InputError
 from tbcalib.resources import cache_folder
+from tbcalib.runs.contents import Contents, run_in
 from tbcalib.runs.folder import FILES, POSTERIOR, CannotWrite, write_files
+from tbcalib.runs.holdings import Holdings
+from tbcalib.runs.merging import lost_scenarios
+from tbcalib.runs.record import Asked
 
 
-def places(identity: str) -> list[Path]:
-    """Either may be on another disk than the run's."""
+def _first_places(identity: str) -> list[Path]:
+    """Either may be on another disk than the run's. Further copies have a number after these names."""
     name = "".join(filter(str.isalnum, identity))[:12]
     return [cache_folder().absolute() / "unsaved" / name, Path(tempfile.gettempdir(), f"tbcalib-unsaved-{name}")]
 
 
-def keep(identity: str, contents: Mapping[str, bytes]) -> Path | None:
+def _held_in(place: Path) -> Holdings | None:
+    """None for another account's copy, which cannot be read."""
+    with suppress(InputError):
+        return Holdings.of(place)
+    return None
+
+
+def copies(identity: str) -> list[Holdings]:
+    places = [place for first in _first_places(identity) for place in first.parent.glob(f"{first.name}*")]
+    return list(filter(None, map(_held_in, places)))
+
+
+def _has_more(copy: Holdings, asked: Asked) -> bool:
+    """Whether it has a scenario or a brief that was not `asked` for."""
+    if copy.asked is None:
+        return False
+    return bool(lost_scenarios(asked, copy.asked)) or copy.asked.brief not in (None, asked.brief)
+
+
+def keep(contents: Contents) -> Path | None:
     """Where the copy is; None if no place takes it. An earlier copy that cannot be replaced still counts."""
-    for place in places(identity):
+    identity, asked = run_in(contents)
+    taken = {copy.reader.folder for copy in copies(identity) if _has_more(copy, asked)}
+    for first in _first_places(identity):
+        numbered = (first.with_name(f"{first.name}-{number}") if number > 1 else first for number in count(1))
+        place = next(place for place in numbered if place not in taken)
         with suppress(CannotWrite):
             write_files(place, contents, remove=[name for name in FILES if name not in contents])
         if (place / POSTERIOR).exists():
@@ -32,7 +60,10 @@ def whereabouts(place: Path | None) -> str:
     return f'The fit is kept in {place}. To go on: tbcalib project "{place}" --out FOLDER'
 
 
-def discard(identity: str, saved_in: Path) -> None:
-    for place in places(identity):
-        if not saved_in.resolve().is_relative_to(place.resolve()):
+def discard(saved: Contents, saved_in: Path) -> None:
+    """The copies that have nothing more than the run which was saved."""
+    identity, asked = run_in(saved)
+    for copy in copies(identity):
+        place = copy.reader.folder
+        if not (_has_more(copy, asked) or saved_in.resolve().is_relative_to(place.resolve())):
             shutil.rmtree(place, ignore_errors=True)

@@ -42,7 +42,8 @@ def with_manifest(identity, files):
 
 
 OLD = with_manifest("old", {"posterior.nc": b"old draws", "impact.csv": b"old table", "forecast.csv": b"stale"})
-NEW = with_manifest("new", {"posterior.nc": b"new draws", "impact.csv": b"new table", "today.csv": b"added"})
+NEW_FILES = {"posterior.nc": b"new draws", "impact.csv": b"new table", "today.csv": b"added"}
+NEW = with_manifest("new", NEW_FILES)
 STEPS = ("mkdir", "fsync", "rename", "replace")
 
 
@@ -108,21 +109,22 @@ def test_a_failure_at_any_step_leaves_the_old_run_and_keeps_the_new(tmp_path, be
     failures = 0
     for step in count():
         run = tmp_path / str(step) / "run"
+        new = with_manifest(f"{step:03}-{len(before)}", NEW_FILES)  # No earlier step's spare copy can pass for its own.
         if before:
             folder.write_files(run, before)
         with pytest.MonkeyPatch.context() as patch:
             reached, message = fault_at(patch, step, disk_full), ""
             try:
-                replace_run(run, f"id{step}", NEW, Progress())
+                replace_run(run, new, Progress())
             except InputError as error:
                 message = str(error)
         if message:
             failures += 1
             assert "No space left on device. Free some space" in message
             assert contents(run) == before
-            assert contents(Path(re.search(r'project "(.*)" --out', message)[1])) == NEW
+            assert contents(Path(re.search(r'project "(.*)" --out', message)[1])) == new
         else:
-            assert contents(run) == NEW | ({"notes.txt": b"mine"} if before else {})
+            assert contents(run) == new | ({"notes.txt": b"mine"} if before else {})
         assert not [*run.glob(".*"), *run.parent.glob(".*")]
         if not reached:
             break
@@ -133,7 +135,7 @@ def test_a_kill_at_any_step_of_a_save_or_of_its_undoing_leaves_the_old_run(tmp_p
     undone = 0
     for step in count():
         folder.write_files(run := tmp_path / str(step), OLD)
-        if not killed_at(step, lambda run=run: replace_run(run, "id", NEW, Progress())):
+        if not killed_at(step, lambda run=run: replace_run(run, NEW, Progress())):
             break
         assert not (set(contents(run).items()) & set(OLD.items()) and set(contents(run).items()) & set(NEW.items()))
         for again in count():

@@ -2,9 +2,11 @@
 
 import errno
 import os
+import re
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
@@ -14,8 +16,10 @@ from fits import Heard, but, cut, jab
 
 import tbcalib
 from tbcalib import InputError
+from tbcalib.data.context import Fact
 from tbcalib.report import files
-from tbcalib.runs import swap
+from tbcalib.runs import saving, swap
+from tbcalib.runs.draws import from_netcdf
 
 
 def load(folder, progress=False):
@@ -250,6 +254,41 @@ def test_one_program_may_replace_its_own_runs_in_turn(run, tb_fit):
     assert load(run).problem.future.name == tb_fit.problem.future.name != "held"
 
 
+def test_a_programs_own_run_is_not_replaced_once_another_command_has_added_to_it(run, shell, tmp_path):
+    ours = load(run)
+    ours.with_future("held").save(run, force=True, report=False)
+    (tmp_path / "theirs.toml").write_text(cut("theirs", 0.7).to_toml())
+    assert shell("project", run, "--scenario", tmp_path / "theirs.toml", "--cores", 1).returncode == 0
+    with pytest.raises(InputError, match=r"another run in .* meanwhile"):
+        ours.save(run, force=True, report=False)
+    assert in_impact(run) == ["first", "theirs"]
+
+
+def test_each_refused_save_has_its_spare_until_its_scenarios_are_saved(run, shell, tmp_path):
+    handles = {name: load(run) for name in ("mine", "other", "neither")}
+    assert shell("project", run, "--future", "held", "--force", "--cores", 1).returncode == 0
+    spares = {}
+    for name in ("mine", "other"):
+        handles[name].project(cut(name, 0.7))
+        with pytest.raises(InputError) as refusal:
+            handles[name].save(run, report=False)
+        spares[name] = Path(re.search('project "(.+)"', str(refusal.value))[1])
+    handles["neither"].save(tmp_path / "neither", report=False)
+    assert [load(spare).scenarios[-1].name for spare in spares.values()] == ["mine", "other"]
+    load(spares["mine"]).save(tmp_path / "mine", report=False)
+    assert [spare.exists() for spare in spares.values()] == [False, True]
+
+
+def test_variables_that_two_programs_add_are_both_kept(run):
+    heard = Heard()
+    for name, fit in {"doubled": load(run), "again": load(run, heard)}.items():
+        fit.idata.posterior[name] = 2 * fit.idata.posterior["contact_rate"]
+        fit.save(run, report=False)
+    assert "again" in load(run).idata.posterior
+    assert "doubled" in from_netcdf((run / "posterior.kept.nc").read_bytes()).posterior
+    assert [note for note in heard.lines if "posterior.kept.nc" in note]
+
+
 def test_another_future_keeps_a_scenario_that_was_saved_meanwhile(run):
     ours, theirs = load(run).with_future("held"), load(run)
     theirs.project(cut("theirs", 0.7))
@@ -266,8 +305,18 @@ def test_of_two_briefs_at_once_the_later_is_refused(run):
     theirs.save(run, report=False)
     with pytest.raises(InputError, match="another brief, which would be lost"):
         ours.save(run, report=False)
+    with pytest.raises(InputError, match=r"would be lost\. Give the report another file"):
+        ours.report(run)
     theirs.brief(theirs.compare(threshold=900), budgets=0)
     assert load(theirs.save(run, report=False)).compare().threshold == 900
+
+
+def test_a_copy_with_other_data_is_not_replaced(run, tmp_path):
+    theirs = load(run)._run
+    asked = replace(theirs.record.asked, context={"contacts": Fact((0.4,), "A survey")})
+    saving.save(theirs.with_record(theirs.record.as_asked(asked)), tmp_path / "copy", lambda _: {}, force=False)
+    with pytest.raises(InputError, match="figures from other --data, which would be lost"):
+        load(run).save(tmp_path / "copy", report=False)
 
 
 def test_a_copy_that_goes_further_is_not_cut_back(run, tmp_path):
@@ -281,8 +330,9 @@ def test_a_copy_that_goes_further_is_not_cut_back(run, tmp_path):
 def test_only_a_horizon_that_is_asked_for_extends_the_run_of_a_brief(tb_fit):
     tb_fit.brief(tb_fit.compare(jab(window=(2027, 2044))), budgets=0)
     assert (tb_fit.horizon, tb_fit.compare().last) == (2035, 2044)
-    tb_fit.brief(tb_fit.compare(horizon=2046), budgets=0)
-    assert tb_fit.horizon == 2046
+    for horizon in (2044, 2046):
+        tb_fit.brief(tb_fit.compare(horizon=horizon), budgets=0)
+        assert tb_fit.horizon == horizon
 
 
 def test_draws_that_were_changed_are_not_saved_and_added_ones_are(run):
@@ -295,11 +345,14 @@ def test_draws_that_were_changed_are_not_saved_and_added_ones_are(run):
         fit.save(run, report=False)
 
 
-def test_no_file_of_a_damaged_run_passes_for_the_next_ones(run, tb_fit):
+@pytest.mark.parametrize("damage", [lambda path: path.write_text("{"), Path.unlink], ids=["cut short", "lost"])
+def test_no_file_of_a_damaged_run_passes_for_the_next_ones(run, tb_fit, damage):
     old = load(run)
     old.brief(old.compare(jab()), budgets=0)
     old.save(run, report=False)
-    (run / "manifest.json").write_text("{")
+    damage(run / "manifest.json")
+    with pytest.raises(InputError, match="already holds"):
+        tb_fit.save(run, report=False)
     tb_fit.save(run, force=True, report=False)
     left = [name for name in contents(run) if name.startswith(("brief", "options"))]
     assert left

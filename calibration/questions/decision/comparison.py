@@ -55,7 +55,14 @@ class Comparison:
     """
 
     def __init__(
-        self, scenarios: Sequence[Scenario], horizon: int, posterior: Posterior, terms: Terms, progress: Progress
+        self,
+        scenarios: Sequence[Scenario],
+        horizon: int,
+        posterior: Posterior,
+        terms: Terms,
+        progress: Progress,
+        *,
+        horizon_given: bool = False,
     ) -> None:
         if why := obstacle(posterior.problem):
             raise InputError(why)
@@ -69,6 +76,7 @@ class Comparison:
         self.terms = terms
         self.first = max(posterior.first_year, min(scenario.first_year for scenario in scenarios))
         self.last = horizon
+        self.horizon_given = horizon_given
         self.valuer = Valuer(posterior, terms, self.first)
         self._worth = terms.worth(posterior.problem.place.iso3)
         self.threshold = self._worth.cost
