@@ -67,7 +67,9 @@ def compared(
         raise InputError(why)
     kept = kept_options(record, horizon)
     options = read_scenarios(sources, record.problem, record.scenarios)
-    last = horizon_for(options, kept.horizon) if horizon is None else horizon
+    asked = record.brief.asked_horizon if horizon is None and record.brief else horizon
+    usual = (asked or record.horizon) if options else kept.horizon
+    last = horizon_for(options, usual) if horizon is None else horizon
     if not options:
         options, notes = (list(kept.options), []) if kept.options else usual_options(record.problem)
         if not options:
@@ -75,4 +77,4 @@ def compared(
         run.progress.say_once(*kept.notes, *notes)
     terms, on_costs = kept.terms.but(costs, **given_terms)
     run.progress.say_once(*on_costs)
-    return Comparison(options, last, run.posterior, terms, run.progress, horizon_given=horizon is not None)
+    return Comparison(options, last, run.posterior, terms, run.progress, asked_horizon=asked)

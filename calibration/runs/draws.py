@@ -75,3 +75,8 @@ def from_netcdf(content: bytes) -> Any:
     require_hdf5()
     with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
         return inference_data({name: node.to_dataset().load() for name, node in tree.children.items()})
+
+
+def hashes_in(content: bytes) -> dict[str, str]:
+    """As `hashes_of`, for a file."""
+    return hashes_of(from_netcdf(content))

@@ -22,7 +22,7 @@ FULLER = "fuller"
 _WHY_KEPT = {
     None: "was not this run's",
     UNKNOWN: "is from an earlier release or a damaged run, and may have been edited",
-    FULLER: "has variables that this fit's `idata` lacks",
+    FULLER: "has variables that this fit's `idata` lacks, or has with other values",
 }
 
 
@@ -48,6 +48,13 @@ class Holdings:
         is_damaged_run = POSTERIOR in found and len(found) > 1
         names = [name for name in FILES if name != MANIFEST] if is_damaged_run else []
         return cls(reader, listed=dict.fromkeys(names, UNKNOWN))
+
+    def posterior_of(self, identity: str) -> bytes | None:
+        """The file, if it is that run's and as it was saved."""
+        with suppress(OSError):
+            if self.identity == identity and self.is_intact(POSTERIOR):
+                return (self.reader.folder / POSTERIOR).read_bytes()
+        return None
 
     def claiming(self, names: Collection[str]) -> "Holdings":
         """With these files among the run's own, as they are now."""

@@ -178,7 +178,9 @@ def _run_in(reader: Reader, cores: int, progress: Progress) -> Run:
                 f"another version of tbcalib made the tables in {reader.folder}. Any that is needed is computed again."
             )
             progress.say_once(notice("other_version", str(reader.folder), text))
-    return replace(run, seen={(reader.folder.resolve(), record.identity): record.asked})
+    folder = reader.folder.resolve()
+    variables = {folder: draws.hashes_of(record.idata)}
+    return replace(run, seen={(folder, record.identity): record.asked}, variables_seen=variables)
 
 
 def load(folder: Path, cores: int, progress: Progress) -> Run:

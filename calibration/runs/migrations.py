@@ -82,6 +82,7 @@ def _from_2(stored: Stored) -> Stored:
         "notes": [_note_of_2(sentence, manifest["place"]["name"]) for sentence in manifest["notes"]],
         "hashes": manifest["hashes"] | {"draws": stored.hash_draws(), "files": files},
         "results": {"calculation": "", "parts": []},
+        "brief": manifest["brief"] and manifest["brief"] | {"asked_horizon": manifest["brief"]["horizon"]},
     }
     return replace(stored, manifest=manifest | restated, model=_model_of_2(stored.model))
 

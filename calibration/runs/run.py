@@ -67,6 +67,8 @@ class Run:
     cores: int
     progress: Progress
     seen: Seen = field(default_factory=dict)
+    variables_seen: Mapping[Path, Mapping[str, str]] = field(default_factory=dict)
+    """By folder, the hashes of its `idata` when it was last read from there or saved there."""
 
     @classmethod
     def of(cls, record: Record, cores: int, progress: Progress, stored: Mapping[str, Tables] | None = None) -> "Run":
@@ -131,9 +133,9 @@ class Run:
             comparison.search()  # Budgets that were asked for by name are refused, where the usual ones are left out.
         names = tuple(scenario.name for scenario in comparison.scenarios)
         # An option's own window takes the brief further, and not the rest of the run.
-        horizon = max(self.record.horizon, comparison.last) if comparison.horizon_given else None
-        run = self.with_scenarios(comparison.scenarios, horizon)
-        run = run.with_record(replace(run.record, brief=Brief(names, comparison.terms, comparison.last, aim, amounts)))
+        run = self.with_scenarios(comparison.scenarios, max(self.record.horizon, comparison.asked_horizon or 0))
+        brief = Brief(names, comparison.terms, comparison.last, aim, amounts, comparison.asked_horizon)
+        run = run.with_record(replace(run.record, brief=brief))
         valued, budgeted = run.decisions
         run.results.get(valued, partial(results.value_tables, comparison))
         run.results.get(budgeted)

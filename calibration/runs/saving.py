@@ -10,7 +10,7 @@ from tbcalib.notes import notice
 from tbcalib.progress import Progress
 from tbcalib.runs import spare
 from tbcalib.runs.contents import Contents, contents_of, posterior_file, run_in
-from tbcalib.runs.draws import from_netcdf, hashes_of
+from tbcalib.runs.draws import hashes_in, hashes_of
 from tbcalib.runs.folder import BRIEF_FILES, MANIFEST, POSTERIOR, CannotWrite, InTheWay, check_vacant, restore, writing
 from tbcalib.runs.holdings import FULLER, Holdings, changes_for
 from tbcalib.runs.merging import lost_besides, lost_scenarios, merged
@@ -76,24 +76,22 @@ def check_brief_files(held: Holdings) -> None:
     check_vacant(held.reader.folder, force=False, files=[name for name in BRIEF_FILES if name not in held.listed])
 
 
-def _posterior(run: Run, held: Holdings) -> bytes:
-    """Making the file takes longer than reading one that is known to hold it."""
-    if hashes_of(run.record.idata) != run.record.draws:
-        return posterior_file(run)
-    for holder in (held, *spare.copies(run.record.identity)):
-        with suppress(OSError):
-            if holder.identity == run.record.identity and holder.is_intact(POSTERIOR):
-                return (holder.reader.folder / POSTERIOR).read_bytes()
-    return posterior_file(run)
-
-
-def _minding_variables(run: Run, held: Holdings) -> Holdings:
-    """Users may add variables to the draws. A file that has some which this run lacks is not simply replaced."""
-    ours = hashes_of(run.record.idata)
-    if ours == run.record.draws or held.identity != run.record.identity or not held.is_intact(POSTERIOR):
-        return held
-    theirs = hashes_of(from_netcdf((held.reader.folder / POSTERIOR).read_bytes()))
-    return held if theirs.keys() <= ours.keys() else replace(held, listed={**held.listed, POSTERIOR: FULLER})
+def _posterior(run: Run, held: Holdings) -> tuple[bytes, Holdings]:
+    """Users may add variables to the draws. The folder's file stays unless this run's have changed since it was there.
+    If both have, the holdings that are given back keep that file under another name."""
+    record = run.record
+    ours = hashes_of(record.idata)
+    known = run.variables_seen.get(held.reader.folder.resolve(), record.draws)
+    if (there := held.posterior_of(record.identity)) is None:
+        # Making the file takes longer than reading one that holds it.
+        spares = (copy.posterior_of(record.identity) for copy in spare.copies(record.identity))
+        found = next(filter(None, spares), None)
+        return found if found and hashes_in(found) == ours else posterior_file(run), held
+    if ours == known:
+        return there, held
+    if hashes_in(there).items() - ours.items() - known.items():
+        held = replace(held, listed={**held.listed, POSTERIOR: FULLER})
+    return posterior_file(run), held
 
 
 def _put(held: Holdings, contents: Contents, inputs: Collection[str], progress: Progress, *, force: bool) -> bool:
@@ -163,11 +161,12 @@ def save(run: Run, folder: Path, pages: Pages, *, force: bool) -> Run:
                 raise
             drawn = {}
             failure = error
-        contents = contents_of(run, _posterior(run, held), drawn)
+        posterior, held = _posterior(run, held)
         inputs = run.record.problem.inputs.values()
-        held = _put_or_keep(_minding_variables(run, held), contents, inputs, run.progress, force=force)
+        held = _put_or_keep(held, contents_of(run, posterior, drawn), inputs, run.progress, force=force)
     if failure:
         raise SolverError(f"{failure} The fit itself is saved in {folder}: go on with `tbcalib project`.")
+    run = replace(run, variables_seen={**run.variables_seen, folder.resolve(): hashes_of(run.record.idata)})
     return _having_seen(run, folder, identity, run.record.asked)
 
 

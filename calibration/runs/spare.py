@@ -1,18 +1,21 @@
 """A spare copy of a run, for as long as no folder of the user's holds it."""
 
+import re
 import shutil
 import tempfile
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from tbcalib.errors import InputError
 from tbcalib.resources import cache_folder
 from tbcalib.runs.contents import Contents, run_in
+from tbcalib.runs.draws import hashes_in
 from tbcalib.runs.folder import FILES, POSTERIOR, CannotWrite, write_files
 from tbcalib.runs.holdings import Holdings
-from tbcalib.runs.merging import lost_scenarios
-from tbcalib.runs.record import Asked
+from tbcalib.runs.merging import lost_besides, lost_scenarios
+from tbcalib.scenarios.checks import HORIZON
 
 
 def _first_places(identity: str) -> list[Path]:
@@ -29,21 +32,37 @@ def _held_in(place: Path) -> Holdings | None:
 
 
 def copies(identity: str) -> list[Holdings]:
-    places = [place for first in _first_places(identity) for place in first.parent.glob(f"{first.name}*")]
+    places = [
+        place
+        for first in _first_places(identity)
+        for place in first.parent.glob(f"{first.name}*")
+        if re.fullmatch(r"(-\d+)?", place.name.removeprefix(first.name))
+    ]
     return list(filter(None, map(_held_in, places)))
 
 
-def _has_more(copy: Holdings, asked: Asked) -> bool:
-    """Whether it has a scenario or a brief that was not `asked` for."""
+def _has_more_variables(copy: Holdings, identity: str, posterior: bytes) -> bool:
+    theirs = copy.posterior_of(identity)
+    return bool(theirs and theirs != posterior and hashes_in(theirs).items() - hashes_in(posterior).items())
+
+
+def _has_more(copy: Holdings, contents: Contents) -> bool:
+    """Whether it has any work that is not in these files."""
     if copy.asked is None:
         return False
-    return bool(lost_scenarios(asked, copy.asked)) or copy.asked.brief not in (None, asked.brief)
+    identity, asked = run_in(contents)
+    asked = replace(asked, horizon=max(asked.horizon, HORIZON))  # A new fit has that one unasked.
+    return (
+        bool(lost_scenarios(asked, copy.asked) or lost_besides(None, asked, copy.asked))
+        or any(path.name not in FILES for path in copy.reader.folder.glob("[!.]*"))
+        or _has_more_variables(copy, identity, contents[POSTERIOR])
+    )
 
 
 def keep(contents: Contents) -> Path | None:
     """Where the copy is; None if no place takes it. An earlier copy that cannot be replaced still counts."""
-    identity, asked = run_in(contents)
-    taken = {copy.reader.folder for copy in copies(identity) if _has_more(copy, asked)}
+    identity, _ = run_in(contents)
+    taken = {copy.reader.folder for copy in copies(identity) if _has_more(copy, contents)}
     for first in _first_places(identity):
         numbered = (first.with_name(f"{first.name}-{number}") if number > 1 else first for number in count(1))
         place = next(place for place in numbered if place not in taken)
@@ -62,8 +81,8 @@ def whereabouts(place: Path | None) -> str:
 
 def discard(saved: Contents, saved_in: Path) -> None:
     """The copies that have nothing more than the run which was saved."""
-    identity, asked = run_in(saved)
+    identity, _ = run_in(saved)
     for copy in copies(identity):
         place = copy.reader.folder
-        if not (_has_more(copy, asked) or saved_in.resolve().is_relative_to(place.resolve())):
+        if not (_has_more(copy, saved) or saved_in.resolve().is_relative_to(place.resolve())):
             shutil.rmtree(place, ignore_errors=True)

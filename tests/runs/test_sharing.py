@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,7 +19,8 @@ import tbcalib
 from tbcalib import InputError
 from tbcalib.data.context import Fact
 from tbcalib.report import files
-from tbcalib.runs import saving, swap
+from tbcalib.runs import saving, spare, swap
+from tbcalib.runs.contents import contents_of, posterior_file
 from tbcalib.runs.draws import from_netcdf
 
 
@@ -289,6 +291,48 @@ def test_variables_that_two_programs_add_are_both_kept(run):
     assert [note for note in heard.lines if "posterior.kept.nc" in note]
 
 
+def with_variable(fit, name, factor):
+    fit.idata.posterior[name] = factor * fit.idata.posterior["contact_rate"]
+    return fit
+
+
+def factors(idata):
+    posterior = idata.posterior
+    return {
+        name: round(float((posterior[name] / posterior["contact_rate"]).mean())) for name in "xz" if name in posterior
+    }
+
+
+def test_only_changes_to_its_own_variables_let_a_save_replace_the_folders(run):
+    with_variable(load(run), "x", 2).save(run, report=False)
+    stale = load(run)
+    with_variable(with_variable(load(run), "x", 3), "z", 4).save(run, report=False)
+    stale.save(run, report=False)
+    assert factors(load(run).idata) == {"x": 3, "z": 4}
+    fit = load(run)
+    del fit.idata.posterior["z"]
+    fit.save(run, report=False)
+    assert factors(load(run).idata) == {"x": 3}
+    assert not (run / "posterior.kept.nc").exists()
+    with_variable(stale, "x", 5).save(run, report=False)
+    assert factors(load(run).idata) == {"x": 5}
+    assert factors(from_netcdf((run / "posterior.kept.nc").read_bytes())) == {"x": 3}
+
+
+@pytest.mark.parametrize("work", ["variable", "horizon", "notes", "backup"])
+def test_a_spare_copy_with_any_other_work_in_it_outlives_a_plain_save(run, tmp_path, work):
+    fit = with_variable(load(run), "x", 2) if work == "variable" else load(run)
+    fit.project("first", horizon=2040 if work == "horizon" else None)
+    place = spare.keep(contents_of(fit._run, posterior_file(fit._run), {}))
+    if work == "notes":
+        (place / "notes.txt").write_text("mine")
+    if work == "backup":
+        place = place.rename(f"{place}-backup")
+    assert factors(load(load(run).save(tmp_path / "plain", report=False)).idata) == {}
+    assert place.exists()
+    shutil.rmtree(place)
+
+
 def test_another_future_keeps_a_scenario_that_was_saved_meanwhile(run):
     ours, theirs = load(run).with_future("held"), load(run)
     theirs.project(cut("theirs", 0.7))
@@ -330,9 +374,17 @@ def test_a_copy_that_goes_further_is_not_cut_back(run, tmp_path):
 def test_only_a_horizon_that_is_asked_for_extends_the_run_of_a_brief(tb_fit):
     tb_fit.brief(tb_fit.compare(jab(window=(2027, 2044))), budgets=0)
     assert (tb_fit.horizon, tb_fit.compare().last) == (2035, 2044)
+    assert tb_fit.compare(jab("other")).last == 2035
     for horizon in (2044, 2046):
         tb_fit.brief(tb_fit.compare(horizon=horizon), budgets=0)
         assert tb_fit.horizon == horizon
+
+
+def test_later_options_take_the_horizon_that_a_brief_was_given_and_not_its_options_window(tb_fit, tmp_path):
+    tb_fit.brief(tb_fit.compare(jab(), horizon=2033), budgets=0)
+    tb_fit.brief(tb_fit.compare(jab("long", window=(2027, 2044))), budgets=0)
+    fit = load(tb_fit.save(tmp_path, report=False))
+    assert (fit.compare().last, fit.compare("jab").last) == (2044, 2033)
 
 
 def test_draws_that_were_changed_are_not_saved_and_added_ones_are(run):

@@ -62,7 +62,7 @@ class Comparison:
         terms: Terms,
         progress: Progress,
         *,
-        horizon_given: bool = False,
+        asked_horizon: int | None = None,
     ) -> None:
         if why := obstacle(posterior.problem):
             raise InputError(why)
@@ -76,7 +76,7 @@ class Comparison:
         self.terms = terms
         self.first = max(posterior.first_year, min(scenario.first_year for scenario in scenarios))
         self.last = horizon
-        self.horizon_given = horizon_given
+        self.asked_horizon = asked_horizon
         self.valuer = Valuer(posterior, terms, self.first)
         self._worth = terms.worth(posterior.problem.place.iso3)
         self.threshold = self._worth.cost
