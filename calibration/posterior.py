@@ -11,7 +11,7 @@ from tbcalib.models import System
 from tbcalib.notes import Note
 from tbcalib.problem import BASELINE, Problem
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.funding import funding_for
+from tbcalib.scenarios.funding import funding_for, funding_notes
 from tbcalib.scenarios.levers import changes_for
 from tbcalib.scenarios.plan import Planner
 from tbcalib.scenarios.planned import Planned
@@ -91,10 +91,12 @@ class Posterior:
         """Of its funding, its effects and its interventions, in that order."""
         problem = self.problem
         count = len(self.every_draw)
-        plans = [plan.for_draws(self.rows) for plan in self.planner(scenario)]
-        funded = [change for table in funding_for(scenario, problem, count, self.seed) for change in table.services]
+        plan = self.planner(scenario)
+        plans = [planned.for_draws(self.rows) for planned in plan.slots]
+        funding = funding_for(scenario, problem, count, self.seed)
+        funded = [change for table in funding for change in table.services]
         effects = changes_for(scenario, problem.system, problem.place.iso3, count, self.seed)
         changes = [change.for_draws(self.rows) for change in (*funded, *effects)]
-        changes += [change for plan in plans for change in plan.changes]
-        notes = [*self.planner.skipped(scenario), *(note for plan in plans for note in plan.notes)]
+        changes += [change for planned in plans for change in planned.changes]
+        notes = [*self.planner.skipped(scenario), *plan.notes, *funding_notes(scenario, funding)]
         return Actions(changes, plans, notes)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from tbcalib.data.context import Context
 from tbcalib.data.distributions import BINOMIAL
 from tbcalib.data.error_model import USUAL_ERRORS, ErrorModel
+from tbcalib.data.facts import Context
 from tbcalib.data.monthly import Report
 from tbcalib.data.places import Place
 from tbcalib.data.targets import IndependentTarget, MeasuredTarget, Target, yearly
@@ -98,6 +98,11 @@ class Problem:
     def last_whole_year(self) -> int:
         """The same, of yearly figures: months may go on into a year that is not over."""
         return max(target.year for target in yearly(self.targets) if target.year <= self.last_fitted_year)
+
+    @property
+    def first_open_year(self) -> int:
+        """The first that is not fitted whole, and so the first that a plan can change."""
+        return self.last_whole_year + 1 if yearly(self.targets) else math.floor(self.system.start)
 
     @property
     def reported_until(self) -> float:

@@ -1,47 +1,17 @@
-"""Facts of a place that no fit uses, but interventions, funding and DALYs do."""
+"""The facts of a place that WHO's files hold."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
 
+from tbcalib.data.facts import Fact
+from tbcalib.data.funds import who_funds
 from tbcalib.data.who.country import CountryData
 
-FUNDERS = {"usaid": "usaid", "global_fund": "gf", "domestic": "domestic", "other": "grnt"}
-"""Each with the end of its columns' names in WHO's files."""
-FUNDING_YEARS = 3
 NO, YES = 0, 1
 """WHO's codes for the answers to a question."""
 NOW = 2025.5
 """The time of the pyramid and of the life table."""
 USED = ("notifications", "burden", "ages", "households", "contacts", "expenditure", "budget")
 AGE_GROUPS = {"0-4": 0, "5-14": 5, "15-24": 15, "25-34": 25, "35-44": 35, "45-54": 45, "55-64": 55, "65plus": 65}
-
-
-@dataclass(frozen=True)
-class Fact:
-    """One number; or one for each of the groups that begin at `ages`."""
-
-    values: tuple[float, ...]
-    source: str
-    ages: tuple[int, ...] = ()
-
-    @property
-    def value(self) -> float:
-        return self.values[0]
-
-
-Context = Mapping[str, Fact]
-
-
-def to_json(context: Context) -> dict[str, Any]:
-    return {name: asdict(fact) for name, fact in context.items()}
-
-
-def from_json(data: Mapping[str, Any]) -> dict[str, Fact]:
-    return {
-        name: Fact(tuple(map(float, fact["values"])), str(fact["source"]), tuple(map(int, fact["ages"])))
-        for name, fact in data.items()
-    }
 
 
 def _summed(who: CountryData, kind: str, *columns: str) -> dict[int, float]:
@@ -108,22 +78,6 @@ def _coverage(who: CountryData) -> dict[str, Fact | None]:
     }
 
 
-def _funds(who: CountryData) -> dict[str, Fact]:
-    """What was received in the last years reported; or else what was expected."""
-    for kind, prefix, what in (("expenditure", "rcvd_tot", "funds received"), ("budget", "cf_tot", "funds expected")):
-        amounts = {name: who.values(kind, f"{prefix}_{end}") for name, end in FUNDERS.items()}
-        years = sorted({year for by_year in amounts.values() for year, x in by_year.items() if x})
-        # Without the country's own money, the donors' shares would be too high.
-        years = ([year for year in years if year in amounts["domestic"]] or years)[-FUNDING_YEARS:]
-        sums = {name: sum(by_year.get(year, 0) for year in years) for name, by_year in amounts.items()}
-        if years:
-            source = f"WHO's {what}, {years[0]}" + f"-{years[-1]}" * (len(years) > 1)
-            source += ", which lack the domestic ones" * (years[0] not in amounts["domestic"])
-            shares = {name: Fact((round(by_year / sum(sums.values()), 4),), source) for name, by_year in sums.items()}
-            return shares | {"funds": Fact((round(sum(sums.values()) / len(years)),), source)}
-    return {}
-
-
 def _cases_by_age(who: CountryData) -> Fact | None:
     year, groups = who.cases_by_age()
     cases = tuple(float(sum(figure.value for figure in groups.get(name, ()))) for name in AGE_GROUPS)
@@ -132,8 +86,8 @@ def _cases_by_age(who: CountryData) -> Fact | None:
 
 
 def who_context(who: CountryData) -> dict[str, Fact]:
-    """Coverage today, by the kind of intervention; each funder's share, and the `funds` a year; and `cases` by age."""
+    """Coverage today, by the kind of intervention; each funder's money by year; and `cases` by age."""
     for file in who.files.values():
         file.table.require_full_rows()
-    found = _coverage(who) | _funds(who) | {"cases": _cases_by_age(who)}
+    found = _coverage(who) | who_funds(who) | {"cases": _cases_by_age(who)}
     return {name: fact for name, fact in found.items() if fact}

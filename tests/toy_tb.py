@@ -4,7 +4,7 @@ import numpy as np
 import toys
 
 from tbcalib import Intervention, Scenario
-from tbcalib.data.context import Fact
+from tbcalib.data.facts import Fact
 from tbcalib.models import Model, Roles, step
 from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem

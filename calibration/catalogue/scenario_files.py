@@ -24,6 +24,13 @@ def bundled_scenario(name: str) -> Scenario:
         return read_scenario_file(path)
 
 
+def _like(usual: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
+    """A coverage that is given is meant as it stands, and one by year has its own dates."""
+    dropped = ["at_least"] if "coverage" in table else []
+    dropped += ["scale_up"] if isinstance(table.get("coverage"), dict) else []
+    return {key: value for key, value in usual.items() if key not in dropped} | table
+
+
 def _with_inherited(contents: dict[str, Any]) -> dict[str, Any]:
     """`like` names a bundled scenario. The file's keys replace its keys, its effects on the same levers, and
     the keys of its interventions of the same kinds."""
@@ -39,9 +46,8 @@ def _with_inherited(contents: dict[str, Any]) -> dict[str, Any]:
     added = given.get("intervention", [])
     if isinstance(added, list) and all(isinstance(table, dict) for table in added):
         usual = {table["kind"]: table for table in parent.get("intervention", ())}
-        given["intervention"] = [usual.pop(str(table.get("kind")), {}) | table for table in added] + list(
-            usual.values()
-        )
+        changed = [_like(usual.pop(str(table.get("kind")), {}), table) for table in added]
+        given["intervention"] = [*changed, *usual.values()]
     dropped = ("name", "description", *(("window", "base") if "start" in given else ()))
     return {key: value for key, value in parent.items() if key not in dropped} | given
 

@@ -13,6 +13,7 @@ from tbcalib.limits import SCENARIOS
 from tbcalib.notes import Note, remark
 from tbcalib.problem import BASELINE, Problem
 from tbcalib.resources import user_path
+from tbcalib.scenarios.checks import check_new
 from tbcalib.scenarios.effect import Effect, Funding
 from tbcalib.scenarios.interventions.intervention import Intervention
 from tbcalib.scenarios.plan import Planner
@@ -22,6 +23,14 @@ from tbcalib.text import suggestion
 STANDARD = ("moderate", "severe")
 INTERVENTIONS = ("screening", "contacts", "molecular_testing", "short_regimen", "vaccine", "nutrition")
 _PARTS = {Effect: "effects", Funding: "funding", Intervention: "interventions"}
+
+
+def _bundled(name: str, problem: Problem | None) -> Scenario:
+    """An intervention's dates are examples, so it waits for the end of the years that were fitted."""
+    scenario = bundled_scenario(name)
+    if not (problem and scenario.interventions) or (year := problem.first_open_year) <= scenario.first_year:
+        return scenario
+    return scenario.but(start=year, window=(year, max(year, scenario.years[1])))
 
 
 def _named(name: str, problem: Problem | None, kept: Sequence[Scenario]) -> Scenario | None:
@@ -35,7 +44,7 @@ def _named(name: str, problem: Problem | None, kept: Sequence[Scenario]) -> Scen
         if table["name"].lower() == name:
             return Scenario(**table)
     if name in bundled_names():
-        return bundled_scenario(name)
+        return _bundled(name, problem)
     if name in RESPONSES:
         from tbcalib.catalogue.covid.api import usual_timeline
 
@@ -59,12 +68,7 @@ def _not_a_scenario(source: Any) -> InputError:
     return InputError(f"A {kind} is no scenario. Give a name, a TOML file, a `Scenario` or a `Timeline`.")
 
 
-def read_scenario(source: Any, problem: Problem | None = None, kept: Sequence[Scenario] = ()) -> Scenario:
-    """From a `Scenario`, a `Timeline`, a file or a name; or from several names or files joined by +.
-
-    A name is looked for among those that the run has `kept`, then among the model's, the bundled ones and the
-    responses to the pandemic.
-    """
+def _found(source: Any, problem: Problem | None, kept: Sequence[Scenario]) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Timeline):
@@ -80,6 +84,18 @@ def read_scenario(source: Any, problem: Problem | None = None, kept: Sequence[Sc
     if not path.suffix and not exists:
         raise _unknown(str(source), problem, kept)
     return read_scenario_file(path, problem)
+
+
+def read_scenario(source: Any, problem: Problem | None = None, kept: Sequence[Scenario] = ()) -> Scenario:
+    """From a `Scenario`, a `Timeline`, a file or a name; or from several names or files joined by +.
+
+    A name is looked for among those that the run has `kept`, then among the model's, the bundled ones and the
+    responses to the pandemic.
+    """
+    scenario = _found(source, problem, kept)
+    if problem and scenario.interventions and not any(map(scenario.is_same, kept)):
+        check_new(scenario, problem)
+    return scenario
 
 
 def _flattened(sources: Iterable[Any]) -> list[Any]:
@@ -117,7 +133,7 @@ def usual_options(problem: Problem) -> tuple[list[Scenario], list[Note]]:
     options = []
     notes = []
     for name in INTERVENTIONS:
-        scenario = bundled_scenario(name)
+        scenario = _bundled(name, problem)
         if obstacle := planner.obstacle(scenario.interventions[0]):
             notes.append(remark("left_out", name, f'"{name}" is left out: {obstacle.why}', obstacle.remedy))
         else:

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from tbcalib.data.ages.tables import AgeTables, age_tables, tables_for
-from tbcalib.data.context import NOW, USED, Fact, who_context
+from tbcalib.data.context import NOW, USED, who_context
+from tbcalib.data.facts import Fact
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Wanted
 from tbcalib.data.who.collection import Collection, collect

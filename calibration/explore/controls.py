@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tbcalib import Effect, Fit, Funding, InputError, Intervention, Scenario
-from tbcalib.data.context import Fact
+from tbcalib.data.facts import Fact
+from tbcalib.data.funds import funds_before
 from tbcalib.errors import LeverError
 from tbcalib.models.interventions.slot import OLDEST
 from tbcalib.problem import BASELINE
@@ -51,7 +52,7 @@ def label_of(name: str) -> str:
 def _hint(table: Intervention, today: Fact | None) -> str:
     ages = table.given("ages")
     whom = "" if not ages else f", from age {ages[0]}" if ages[1] >= OLDEST else f", at ages {ages[0]} to {ages[1]}"
-    now = f" Today: {today.value:.0%}. Only the increase counts." if today else ""
+    now = f" Today: {today.value:.0%}. Less is a cut." if today else ""
     return f"This share of {kinds()[table.kind].covers}{whom}.{now}"
 
 
@@ -61,8 +62,10 @@ class Controls:
         self._horizon = fit.horizon
         self._usual = fit.interventions
         self._levers = [lever.name for lever in fit.problem.system.levers]
-        self._funders = [name for name in FUNDERS if name in fit.problem.context and "case_finding" in self._levers]
-        self._year = min(datetime.date.today().year + 1, fit.horizon)
+        funds = funds_before(fit.problem.context)
+        self._funders = funds.shares if funds and "case_finding" in self._levers else {}
+        self._first_open_year = min(fit.problem.first_open_year, fit.horizon)
+        self._year = min(max(datetime.date.today().year + 1, self._first_open_year), fit.horizon)
         self.name = Control("name", "Name", "my scenario")
         groups = (self._interventions(), self._disruption(), self._funding())
         self.groups = [group for group in groups if len(group.controls) > 1]
@@ -76,7 +79,9 @@ class Controls:
         name = scenario.name
         title = label_of(name)
         table = scenario.interventions[0]
-        yield Control(f"coverage {name}", f"{title} (%)", 0, (0, 100, 5), _hint(table, self._problem.context.get(name)))
+        today = self._problem.context.get(name)
+        usual = round(100 * today.value) if today else 0
+        yield Control(f"coverage {name}", f"{title} (%)", usual, (0, 100, 5), _hint(table, today))
         if table.routine:
             hint = f"Of each cohort, at {table.given('routine_age')}."
             yield Control(f"routine {name}", f"{title}, routine (%)", 0, (0, 100, 5), hint)
@@ -106,7 +111,7 @@ class Controls:
                 f"{FUNDERS[name]} (%)",
                 USUAL,
                 (0, 200, 5),
-                f"It gives {self._problem.context[name].value:.0%} of the money.",
+                f"It gives {self._funders[name]:.0%} of the money.",
             )
             for name in self._funders
         ]
@@ -122,12 +127,13 @@ class Controls:
             return "Give a name of 1 to 80 letters."
         return ""
 
-    def _fault_in_date(self, text: str) -> str:
+    def _fault_in_date(self, key: str, text: str) -> str:
         try:
             year = math.floor(to_time(text))
         except InputError as error:
             return f"{label_of(str(error))}."
-        first = max(2000, self._problem.system.start)
+        of_intervention = key.startswith("start ")
+        first = max(2000, self._problem.system.start, self._first_open_year if of_intervention else 0)
         return "" if first <= year <= self._horizon else f"Give a date from {first:.0f} to {self._horizon}."
 
     def _fault_in(self, key: str, value: Any) -> str:
@@ -135,7 +141,7 @@ class Controls:
             is_number = isinstance(value, int | float) and not isinstance(value, bool)
             return "" if is_number and span[0] <= value <= span[1] else f"Give a number from {span[0]} to {span[1]}."
         text = str(value or "").strip()
-        return self._fault_in_name(text) if key == self.name.key else self._fault_in_date(text)
+        return self._fault_in_name(text) if key == self.name.key else self._fault_in_date(key, text)
 
     def faults(self, values: Values) -> dict[str, str]:
         """A message for each control whose value cannot be used."""
@@ -157,8 +163,11 @@ class Controls:
                 if f"{key} {usual.name}" in self.by_key
             }
             timing = {"start": values[f"start {usual.name}"].strip(), "scale_up": f"{values['scale_up']:g} years"}
-            for table in usual.interventions if any(keys.values()) else ():
-                yield Intervention(**table.model_dump(exclude_defaults=True) | keys | timing)
+            rises = [values[f"{key} {usual.name}"] - self.by_key[f"{key} {usual.name}"].default for key in keys]
+            # What goes with a rise, as treatment for people on ART does with that of contacts, is no part of a cut.
+            tables = usual.interventions if max(rises) > 0 else usual.interventions[:1]
+            for table in tables if any(rises) else ():
+                yield Intervention(**table.model_dump(exclude_defaults=True, exclude={"at_least"}) | keys | timing)
 
     def scenario(self, values: Values) -> Scenario:
         """Of values that have no `faults`. Its window runs to the run's horizon."""

@@ -60,8 +60,8 @@ def _shown(system: System) -> tuple[dict[str, str], list[str]]:
 
 
 def _beside_idle(scenario: Scenario, usual: Sequence[Intervention], first: int) -> Scenario:
-    """With each usual kind that it lacks, at no coverage. One compiled model then serves every mix of them."""
-    idle = {"coverage": 0.0, "routine": None, "start": first, "scale_up": "1 year"}
+    """With each usual kind that it lacks, at today's coverage. One compiled model then serves every mix of them."""
+    idle = {"coverage": 0.0, "at_least": True, "routine": None, "start": first, "scale_up": "1 year"}
     present = {table.kind for table in scenario.interventions}
     more = [table.model_copy(update=idle) for table in usual if present and table.kind not in present]
     return scenario.model_copy(update={"interventions": (*scenario.interventions, *more)})

@@ -38,9 +38,9 @@ def _of_scenario(posterior: Posterior, scenario: Scenario) -> Inputs:
         if effect.lever in levers and any(np.ndim(change.size) for change in changes):
             found[f"size of effect {number} ({effect.lever})"] = share, f"The change in {effect.lever}"
     for funded in funding_for(scenario, problem, count, posterior.seed):
-        if np.ptp(size := np.asarray(funded.services[0].size)):
+        if np.ptp(size := funded.size * funded.response):
             found[f"funding ({funded.table.funder})"] = size, "The change in services that follows from funding"
-    return found | {name: draws for plan in posterior.planner(scenario) for name, draws in plan.drawn.items()}
+    return found | {name: draws for offer in posterior.planner(scenario).offers for name, draws in offer.drawn.items()}
 
 
 def uncertain_inputs(posterior: Posterior, scenario: Scenario) -> Inputs:

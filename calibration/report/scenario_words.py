@@ -6,8 +6,8 @@ from typing import Any
 from tbcalib.data.dates import describe
 from tbcalib.problem import Problem
 from tbcalib.scenarios.effect import Effect
-from tbcalib.scenarios.interventions.kinds import kinds
 from tbcalib.scenarios.levers import effects_for
+from tbcalib.scenarios.offer import Offer
 from tbcalib.scenarios.plan import Planner
 from tbcalib.scenarios.scenario import Scenario
 
@@ -52,22 +52,32 @@ def _percent(share: Any) -> str:
     return " to ".join(f"{end:.0%}" for end in (share if isinstance(share, tuple) else [share]))
 
 
+def _coverage(offer: Offer) -> str:
+    table = offer.table
+    opening = "At least " if table.at_least else ""
+    if not table.by_year:
+        return f"{opening}{_percent(table.coverage)} of {offer.kind.covers}, from {describe(offer.start)}"
+    (year, share), *later = table.by_year.items()
+    steps = "".join(f", {_percent(share)} in {year}" for year, share in later)
+    return f"{opening}{_percent(share)} of {offer.kind.covers} in {year}{steps}"
+
+
 def described_interventions(scenario: Scenario, problem: Problem) -> list[dict[str, Any]]:
     found = []
-    for plan in Planner(problem)(scenario):
-        table = plan.table
-        kind = kinds()[plan.table.kind]
+    plan = Planner(problem)(scenario)
+    for offer in plan.offers:
+        table = offer.table
         ages, tests, every = (table.given(key) for key in ("ages", "tests", "every"))
         parts = {
-            f"{_percent(table.coverage)} of {kind.covers}, from {describe(scenario.start_of(table))}": True,
+            _coverage(offer): True,
             f"reached over {table.scale_up}": table.scale_up,
             f"lasting {table.hold}": table.hold,
             f"every {every}": every,
             f"at ages {ages and ages[0]} to {ages and ages[1]}": ages,
-            **{f"where {stratum} is {' or '.join(levels)}": True for stratum, levels in plan.slot.who},
+            **{f"where {stratum} is {' or '.join(levels)}": True for stratum, levels in offer.who},
             f"with {', then '.join(tests or ())}": tests,
             f"and {_percent(table.routine or 0)} of each cohort at {table.given('routine_age')}": table.routine,
         }
         what = ", ".join(part for part, applies in parts.items() if applies)
-        found.append({"title": kind.title, "what": what, "priors": plan.priors, "notes": plan.notes})
+        found.append({"title": offer.kind.title, "what": what, "priors": offer.priors, "notes": plan.notes_on(offer)})
     return found

@@ -12,7 +12,7 @@ from tbcalib.inference.verdict import Diagnostics
 from tbcalib.notes import Note, remark, warning
 from tbcalib.problem import OBSERVED, OBSERVED_RECENT, RECENT_FROM, Problem
 from tbcalib.reality.table import FIGURE, INSIDE, SERIOUS
-from tbcalib.scenarios.funding import NAMES, funding_for, mean_change
+from tbcalib.scenarios.funding import GIVEN, NAMES, Funded, funding_for, funding_notes, mean_change
 from tbcalib.scenarios.scenario import Scenario
 
 
@@ -177,17 +177,19 @@ def disruption_findings(problem: Problem, today: Any) -> dict[str, str]:
     return found
 
 
+def _funding_line(part: Funded) -> str:
+    money = "the money" if part.source == GIVEN or not part.funds else f"US${in_words(part.funds.total)} a year"
+    change = 100 * np.mean(part.size * part.response)
+    return (
+        f"{NAMES[part.table.funder]} gives {part.share.mean():.1%} of {money} for TB ({part.source}). It is assumed "
+        f"that {part.table.lever} follows the money: it changes by {change:+.1f}%."
+    )
+
+
 def funding_lines(scenario: Scenario, problem: Problem, today: Any) -> list[str]:
     """The assumed link from money to services, beside what the notifications since 2025 show."""
     funded = funding_for(scenario, problem)
-    funds = problem.context.get("funds")
-    lines = [
-        f"{NAMES[part.table.funder]} gives {part.share.mean():.1%} of "
-        + (f"US${in_words(funds.value)} a year for TB" if funds and part.table.share is None else "the money for TB")
-        + f" ({part.source}). It is assumed that {part.table.lever} follows the money: it changes by "
-        f"{100 * np.mean(part.services[0].size):+.1f}%."
-        for part in funded
-    ]
+    lines = [*map(_funding_line, funded), *dict.fromkeys(funding_notes(scenario, funded))]
     row = next((row for row in today.itertuples() if row.quantity == f"diagnosis_change_since_{RECENT_FROM}"), None)
     if funded and row is None:
         lines.append(f"No notifications from {RECENT_FROM} on are fitted, so nothing here checks that assumption.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from tbcalib.data import context
+from tbcalib.data import facts
 from tbcalib.data.error_model import ErrorModel
 from tbcalib.data.places import Place
 from tbcalib.data.targets import target_from
@@ -45,7 +45,7 @@ def _of_problem(problem: Problem) -> Json:
         "built_in": problem.built_in,
         "phase_table": problem.phase_table,
         "errors": asdict(problem.errors),
-        "context": context.to_json(problem.context),
+        "context": facts.to_json(problem.context),
         "targets": [target.to_dict() for target in problem.targets],
         "unfitted": [target.to_dict() for target in problem.unfitted],
         "priors": {name: prior.to_table() for name, prior in problem.priors.items()},
@@ -84,7 +84,7 @@ def asked_in(manifest: Json) -> Asked:
         scenarios=tuple(Scenario(**scenario) for scenario in manifest["scenarios"]),
         horizon=int(manifest["horizon"]),
         brief=TypeAdapter(Brief).validate_python(manifest["brief"]) if manifest["brief"] else None,
-        context=context.from_json(manifest["context"]),
+        context=facts.from_json(manifest["context"]),
     )
 
 

@@ -68,6 +68,33 @@ def _note_of_2(sentence: str, subject: str) -> dict[str, str]:
     return (remark if text == sentence else caution)("format_2", subject, text).to_dict()
 
 
+def _scenario_of_2(scenario: Json) -> Json:
+    """No coverage fell below today's. The tables of the bundled interventions were not meant to."""
+
+    def restated(table: Json) -> Json:
+        bundled = {"kind": table["kind"], "coverage": 0.8, "scale_up": "3 years"}
+        is_bundled = {key: value for key, value in table.items() if key != "start"} == bundled
+        is_reported = table["kind"] in ("contacts", "molecular_testing", "short_regimen")
+        return table | {"at_least": True} if is_bundled and is_reported else table
+
+    tables = scenario.get("intervention")
+    return scenario | {"intervention": list(map(restated, tables))} if tables else scenario
+
+
+def _context_of_2(context: Json) -> Json:
+    """It had each funder's share of the mean `funds` of the years that their source names. Each year gets that mean."""
+    funders = ("usaid", "global_fund", "domestic", "other")
+    found = {name: fact | {"years": []} for name, fact in context.items() if name not in (*funders, "funds")}
+    if funds := context.get("funds"):
+        source, span, *lacking = funds["source"].split(", ")
+        source += " without the domestic ones" if lacking else ""
+        years = list(range(int(span[:4]), int(span[-4:]) + 1))
+        for funder in funders:
+            amount = context[funder]["values"][0] * funds["values"][0]
+            found[f"{funder}_by_year"] = {"values": [amount] * len(years), "source": source, "ages": [], "years": years}
+    return found
+
+
 def _from_2(stored: Stored) -> Stored:
     """It kept neither the likelihood's constants nor a built-in model's phases, and its notes were sentences. It had no
     hash of its draws or its pages. Its tables had no keys, and may have outlived their inputs: none is taken over."""
@@ -82,6 +109,8 @@ def _from_2(stored: Stored) -> Stored:
         "notes": [_note_of_2(sentence, manifest["place"]["name"]) for sentence in manifest["notes"]],
         "hashes": manifest["hashes"] | {"draws": stored.hash_draws(), "files": files},
         "results": {"calculation": "", "parts": []},
+        "context": _context_of_2(manifest["context"]),
+        "scenarios": list(map(_scenario_of_2, manifest["scenarios"])),
         "brief": manifest["brief"] and manifest["brief"] | {"asked_horizon": manifest["brief"]["horizon"]},
     }
     return replace(stored, manifest=manifest | restated, model=_model_of_2(stored.model))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tbcalib.data.context import Context
+from tbcalib.data.facts import Context
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.options.sampling import Settings
 from tbcalib.problem import Problem

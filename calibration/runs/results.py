@@ -20,8 +20,8 @@ from tbcalib.problem import BASELINE, LEFT_OUT, Problem
 from tbcalib.progress import Progress
 from tbcalib.projection.project import as_fitted, project
 from tbcalib.questions import milestones, tables
-from tbcalib.questions.decision.budget import NoBudget
 from tbcalib.questions.decision.comparison import Comparison
+from tbcalib.questions.decision.efforts import NoBudget
 from tbcalib.questions.decision.terms import Terms
 from tbcalib.questions.forecast import COLUMNS as FORECAST_COLUMNS
 from tbcalib.questions.forecast import forecast_series, forecast_table

@@ -12,7 +12,8 @@ from tbcalib.arrays import Array, Rows
 class Change:
     """It grows from `begins` until it is `full`, holds until it `ends`, and fades until it is `restored`.
 
-    `size` is a number, or has one for each draw. That of a delay is in years.
+    `size` is a number, or has one for each draw. That of a delay is in years. It yields to those that it is
+    `replaced_by`, as far as they are in force.
     """
 
     lever: str
@@ -23,6 +24,7 @@ class Change:
     ends: float
     restored: float
     smooth: bool = False
+    replaced_by: tuple["Change", ...] = ()
 
     @property
     def breaks(self) -> list[float]:
@@ -45,15 +47,21 @@ class Change:
             (self.restored - times) / (self.restored - self.ends) if self.restored > self.ends else times < self.ends
         )
         share = np.clip(np.minimum(rising, fading).astype(float), 0, 1)
-        return np.asarray(share**2 * (3 - 2 * share) if self.smooth else share)
+        share = share**2 * (3 - 2 * share) if self.smooth else share
+        for later in self.replaced_by:
+            share = share * (1 - later.force(times))
+        return np.asarray(share)
 
     def source_times(self, times: Array) -> Array:
         """A delayed lever stands still until it has fallen behind by the delay, and then follows its old course."""
         return np.asarray(np.maximum(np.minimum(times, self.begins), times - self.size))
 
     def apply(self, values: Array, times: Array, usual: Array | None = None) -> Array:
-        """`values` has a row for each draw. For any operation but a delay. "add" adds a share of the `usual`."""
+        """`values` has a row for each draw. For any operation but a delay. "plus" adds the size, and "add" that share
+        of the `usual`."""
         size = np.reshape(self.size, (-1, 1))
+        if self.operation == "plus":
+            return np.asarray(values + self.force(times) * size)
         if self.operation == "add":
             return np.asarray(np.maximum(values + self.force(times) * size * (values if usual is None else usual), 0))
         bounded = {"at_most": np.minimum(values, size), "at_least": np.maximum(values, size)}

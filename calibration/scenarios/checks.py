@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from tbcalib.errors import InputError
 from tbcalib.limits import SCENARIOS
 from tbcalib.notes import Note, notice
 from tbcalib.problem import LAST_YEAR, OBSERVED, RECENT_FROM, Problem
 from tbcalib.scenarios.funding import funding_for
 from tbcalib.scenarios.levers import effects_for
-from tbcalib.scenarios.plan import Planner
+from tbcalib.scenarios.offer import Offer
+from tbcalib.scenarios.plan import Plan, Planner
 from tbcalib.scenarios.scenario import ESTIMATED, Scenario, estimated_scenarios
 
 FIRST_YEAR = 2000
@@ -46,6 +49,33 @@ def first_table_year(problem: Problem) -> int:
     )
 
 
+def _fault_in(offer: Offer, plan: Plan, scenario: Scenario) -> str:
+    kind = offer.kind
+    todays = plan.todays(offer)
+    if not todays:
+        where = " and ".join(f"{stratum} is {' or '.join(levels)}" for stratum, levels in offer.who)
+        cause = f"nobody is eligible. Among those who can have {kind.name}, the model has none where {where}"
+        return "" if offer.table.optional else f"{cause}. Change or remove `who`."
+    if offer.start < plan.planner.problem.first_open_year and not scenario.counterfactual:
+        year = plan.planner.problem.first_open_year
+        return (
+            f"it begins in {math.floor(offer.start)}, and would rewrite years that were fitted. Begin it in {year} or "
+            "later. To ask what might have been, write `counterfactual = true` at the top."
+        )
+    lowest = min(map(np.min, offer.table.shares))
+    if lowest < max(todays) and offer.names(routine=False) and not (kind.can_fall or offer.table.at_least):
+        return f"{kind.name} cannot be taken back from those who have it today. Give a `coverage` of `today` or more."
+    return ""
+
+
+def check_new(scenario: Scenario, problem: Problem) -> None:
+    """Refuse interventions that cannot be meant. Those that a run has already are projected as far as they can be."""
+    plan = Planner(problem)(scenario)
+    for offer in plan.offers:
+        if fault := _fault_in(offer, plan, scenario):
+            raise InputError(f'Scenario "{scenario.name}", intervention {offer.number}: {fault}')
+
+
 def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: int) -> None:
     """Refuse all that can be refused without a posterior."""
     SCENARIOS.check(len(scenarios), remedy="Keep some of them in another run.")
@@ -57,7 +87,7 @@ def check_scenarios(problem: Problem, scenarios: Sequence[Scenario], horizon: in
     for scenario in scenarios:
         effects_for(scenario, problem.system, problem.place.iso3)
         funding_for(scenario, problem)
-        if planner(scenario) and min(map(scenario.start_of, scenario.interventions)) < first:
+        if planner(scenario).offers and scenario.intervenes_from < first:
             raise InputError(f'Scenario "{scenario.name}" has an intervention before {first}. Give a later `start`.')
         if scenario.years[0] < first:
             raise InputError(

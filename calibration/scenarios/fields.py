@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,6 +52,15 @@ def _share(value: Any) -> float | tuple[float, float]:
     return amount
 
 
+def _coverage(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return _share(value)
+    table = {str(year).strip(): _share(share) for year, share in value.items()}
+    if len(table) < max(len(value), 1) or not all(re.fullmatch("[12][0-9]{3}", year) for year in table):
+        raise ValueError('a table of coverage gives each of some years once, as { "2027" = 0.4, "2028" = 0.6 }')
+    return dict(sorted(table.items()))
+
+
 def _size(value: Any) -> Any:
     if not isinstance(value, dict):
         return _amount(value)
@@ -75,6 +85,8 @@ Duration = Annotated[Any, _readable(to_years)]
 Amount = Annotated[Any, AfterValidator(_amount)]
 """A number, or a range from which each draw of the posterior takes its own."""
 Share = Annotated[Any, AfterValidator(_share)]
+Coverage = Annotated[Any, AfterValidator(_coverage)]
+"""A share, or a table of them by year."""
 Size = Annotated[Any, AfterValidator(_size)]
 """An amount, or a table of them by month."""
 

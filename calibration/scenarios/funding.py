@@ -1,18 +1,25 @@
 """From a change in a funder's money to a change in services."""
 
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.data.funds import USAID_CLOSED, Funds, funds_before
 from tbcalib.errors import InputError
+from tbcalib.notes import Note, caution, notice
 from tbcalib.problem import Problem
 from tbcalib.scenarios.chance import spread_evenly, within
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.effect import Funding
 from tbcalib.scenarios.scenario import Scenario
+from tbcalib.scenarios.steps import in_turn
 from tbcalib.text import suggestion
 
+GIVEN = "as given"
 NAMES = {
     "usaid": "USAID",
     "global_fund": "The Global Fund",
@@ -23,50 +30,100 @@ NAMES = {
 
 @dataclass(frozen=True)
 class Funded:
-    """One table of funding, in numbers. The sizes of `money` are shares of all TB funds; `services` add to a lever."""
+    """One table of funding, in numbers. It changes all TB funds by the share `size`, and its lever by `response` times
+    that. `money` and `services` say when: for as long as no later table of the same funder takes its place.
+
+    `funds` are the place's, if they are known. `source` is that of the funder's `share`.
+    """
 
     table: Funding
     share: Array
     source: str
+    funds: Funds | None
+    size: Array
+    response: Array
     money: list[Change]
     services: list[Change]
 
 
-def _funded(scenario: Scenario, number: int, problem: Problem, draws: int, seed: int) -> Funded:
-    table = scenario.funding[number - 1]
+def _check(table: Funding, begins: float, problem: Problem, place: str) -> None:
     levers = [lever.name for lever in problem.system.levers]
-    place = f'Scenario "{scenario.name}", funding {number}'
-    known = problem.context.get(table.funder)
     if table.lever not in levers:
         raise InputError(
             f'{place}: the model has no lever "{table.lever}".{suggestion(table.lever, levers)} Give as `lever` the '
             f"one that follows the money: {', '.join(levers) or 'it has none'}."
         )
-    if table.share is not None:
-        given = table.share
-        source = "as given"
-    elif known:
-        given = known.value
-        source = known.source
-    else:
-        raise InputError(
-            f"{place}: this run does not know who funds TB care in {problem.place.name}. Give WHO's expenditure or "
-            "budget file with --data (`tbcalib data fetch` gets them), or the funder's `share`, as share = 0.2."
-        )
-    share = within(given, f"share of {table.funder}", draws, seed)
-    changes = scenario.changes_of(table.effect, shares=spread_evenly(table.funder, draws, seed))
-    if min(change.begins for change in changes) < problem.system.start:
+    if begins < problem.system.start:
         raise InputError(f"{place} begins before the model does, in {problem.system.start:g}. Give a later `start`.")
-    money = [replace(change, operation="add", size=(change.size - 1) * share) for change in changes]
-    response = within(table.response, "response to funding", draws, seed)
-    return Funded(table, share, source, money, [change.sized(change.size * response) for change in money])
+
+
+def _usual_shares(scenario: Scenario, funds: Funds | None) -> dict[str, tuple[Any, str]]:
+    """By funder, with its source, for a table that gives none: the first that another table gives, or else WHO's."""
+    giving = sorted((table for table in scenario.funding if table.share is not None), key=scenario.funded_from)
+    reported = {funder: (share, funds.source) for funder, share in funds.shares.items()} if funds else {}
+    return reported | {table.funder: (table.share, GIVEN) for table in reversed(giving)}
+
+
+def _in_turn(steps: Mapping[int, list[Change]], group_of: Callable[[int], object]) -> dict[int, list[Change]]:
+    """By table. In each group a table that begins later counts for more, and of two that begin together the higher."""
+    groups: dict[object, list[tuple[int, Change]]] = defaultdict(list)
+    for number in sorted(steps, key=lambda k: (steps[k][0].begins, np.mean(steps[k][0].size), steps[k][0].breaks)):
+        groups[group_of(number)] += [(number, change) for change in steps[number]]
+    found: dict[int, list[Change]] = {number: [] for number in steps}
+    for group in groups.values():
+        for (number, _), change in zip(group, in_turn([change for _, change in group]), strict=True):
+            found[number] += [change] if change else []
+    return found
 
 
 def funding_for(scenario: Scenario, problem: Problem, draws: int = 1, seed: int = 0) -> list[Funded]:
-    found = [_funded(scenario, k + 1, problem, draws, seed) for k in range(len(scenario.funding))]
-    if sum({funded.table.funder: funded.share.mean() for funded in found}.values()) > 1.001:
+    """Every `scale` is of the money as it stood before the scenario's first change in funding."""
+    tables = scenario.funding
+    funds = funds_before(problem.context, min(map(scenario.funded_from, tables))) if tables else None
+    usual = _usual_shares(scenario, funds)
+    shares = []
+    steps = {}
+    for number, table in enumerate(tables):
+        place = f'Scenario "{scenario.name}", funding {number + 1}'
+        _check(table, scenario.funded_from(table), problem, place)
+        if not (known := usual.get(table.funder) if table.share is None else (table.share, GIVEN)):
+            raise InputError(
+                f"{place}: this run does not know who funds TB care in {problem.place.name}. Give WHO's expenditure or "
+                "budget file with --data (`tbcalib data fetch` gets them), or the funder's `share`, as share = 0.2."
+            )
+        share = within(known[0], f"share of {table.funder}", draws, seed)
+        changes = scenario.changes_of(table.effect, shares=spread_evenly(table.funder, draws, seed))
+        steps[number] = [replace(change, operation="add", size=(change.size - 1) * share) for change in changes]
+        shares.append((share, known[1]))
+    if sum({table.funder: share.mean() for table, (share, _) in zip(tables, shares, strict=True)}.values()) > 1.001:
         raise InputError(f'Scenario "{scenario.name}": the funders\' shares add up to more than 1. Lower a `share`.')
+    money = _in_turn(steps, lambda number: tables[number].funder)
+    on_levers = _in_turn(steps, lambda number: (tables[number].funder, tables[number].lever))
+    found = []
+    for number, table in enumerate(tables):
+        size = np.broadcast_to(steps[number][0].size, draws)
+        response = within(table.response, "response to funding", draws, seed)
+        services = [change.sized(size * response) for change in on_levers[number]]
+        found.append(Funded(table, *shares[number], funds, size, response, money[number], services))
     return found
+
+
+def funding_notes(scenario: Scenario, funded: Sequence[Funded]) -> Iterator[Note]:
+    starts = Counter((table.funder, table.lever, scenario.funded_from(table)) for table in scenario.funding)
+    for funder in dict.fromkeys(funder for (funder, *_), count in starts.items() if count > 1):
+        text = f'"{scenario.name}" names {funder} more than once for the same date. The highest level counts, once.'
+        yield notice("named_twice", scenario.name, text)
+    for part in funded:
+        if part.source == GIVEN or not (funds := part.funds):
+            continue
+        if funds.leap:
+            least, most = funds.leap
+            text = f"the yearly totals of {funds.source} run from US${least:,.0f} to {most:,.0f}, so one may be wrong."
+            yield caution("leap_in_funds", "funding", text, "The shares are from medians. To be sure, give `share`.")
+        is_gone = funds.last_year < USAID_CLOSED and scenario.funded_from(part.table) >= USAID_CLOSED + 1
+        if part.table.funder == "usaid" and is_gone and part.share.any():
+            text = f"USAID's share is from before {USAID_CLOSED}, so this may cut money that has gone already."
+            yield caution("usaid_gone", "funding", text, "Give WHO's newest files with --data, or today's `share`.")
 
 
 def mean_change(funded: list[Funded], start: float, end: float) -> float:

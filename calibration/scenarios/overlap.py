@@ -1,90 +1,66 @@
-"""Which of a scenario's tables of one kind reach the same people, and what follows for the model's states."""
+"""Which parts of a scenario's services of one kind reach the same people, and what follows for the model's states."""
 
-import math
-from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from itertools import count
+from typing import NamedTuple
 
-from tbcalib.models.interventions.slot import OLDEST, Ages
-from tbcalib.scenarios.planned import Planned
-
-
-def _band(plan: Planned) -> Ages:
-    return plan.table.band or (0, OLDEST)
+from tbcalib.scenarios.part import Part
 
 
-def _bands_overlap(plan: Planned, other: Planned) -> bool:
-    first, end = _band(plan)
-    others_first, others_end = _band(other)
-    return first < others_end and others_first < end
+class _Reached(NamedTuple):
+    """The people of one cell, from the `first` time that they are offered something to the `last` that begins."""
+
+    ages: frozenset[int]
+    routine: bool
+    first: float
+    last: float
+    goes_on: bool
 
 
-def _rounds_meet_routine(rounds: Planned, routine: Planned) -> bool:
-    """Whether the rounds of one table reach anyone who is young enough to come of age under the other's routine."""
-    if not (rounds.moves("coverage") and routine.moves("routine")):
-        return False
-    last_round = math.inf if rounds.table.given("every") else rounds.start
-    youngest_born = last_round - _band(rounds)[0]
-    return bool(youngest_born > routine.start - routine.table.given("routine_age"))
+def _reached(part: Part) -> Iterator[_Reached]:
+    for cell in dict.fromkeys(step.cell for step in part.acting):
+        steps = [step for step in part.acting if step.cell is cell]
+        times = [step.change.begins for step in steps]
+        goes_on = cell.routine or any(step.offer.table.given("every") for step in steps)
+        yield _Reached(cell.every_age, cell.routine, min(times), max(times), goes_on)
 
 
-def _meet(plan: Planned, other: Planned, *, has_ages: bool) -> bool:
-    """Whether anybody is offered both. In a model with ages, people grow from one band into the next."""
-    if not (plan.acts and other.acts):
-        return False
-    if has_ages:
-        go_on = any(one.moves("routine") or one.table.given("every") for one in (plan, other))
-        return go_on or plan.start != other.start or _bands_overlap(plan, other)
-    return (
-        (plan.moves("coverage") and other.moves("coverage") and _bands_overlap(plan, other))
-        or (plan.moves("routine") and other.moves("routine"))
-        or _rounds_meet_routine(plan, other)
-        or _rounds_meet_routine(other, plan)
-    )
+def _rounds_meet_routine(rounds: _Reached, routine: _Reached) -> bool:
+    """Whether the rounds reach anyone who is young enough to come of age under the routine."""
+    return rounds.last - min(rounds.ages) > routine.first - max(routine.ages)
 
 
-def _product(plan: Planned) -> str:
-    """Tables of one kind with the same sizes offer the same product."""
-    sizes = {name: (prior.family, dict(sorted(prior.arguments.items()))) for name, prior in sorted(plan.priors.items())}
-    return repr((plan.slot.kind, sizes))
+def _same_people(one: _Reached, other: _Reached, *, has_ages: bool) -> bool:
+    """In a model with ages, people grow from one band into the next."""
+    if has_ages and (one.goes_on or other.goes_on or not one.first == one.last == other.first == other.last):
+        return True
+    if one.routine != other.routine:
+        return _rounds_meet_routine(other, one) if one.routine else _rounds_meet_routine(one, other)
+    return one.routine or not one.ages.isdisjoint(other.ages)
 
 
-def _layers(plans: list[Planned], *, has_ages: bool) -> dict[str, int]:
-    """By product. Whoever is protected by one does not take it again, but does take another. So products share a
-    layer, which keeps the model small, unless they are offered to the same people."""
-    tables = defaultdict(list)
-    for plan in plans:
-        tables[_product(plan)].append(plan)
-    layers: dict[str, int] = {}
-    for product in sorted(tables):  # The order in which the tables are written must not matter.
+def _meet(part: Part, other: Part, *, has_ages: bool) -> bool:
+    """Whether anybody is offered both."""
+    others = list(_reached(other))
+    return any(_same_people(ours, theirs, has_ages=has_ages) for ours in _reached(part) for theirs in others)
+
+
+def layers_of(parts: Sequence[Part], *, has_ages: bool) -> dict[Part, int]:
+    """For parts of one kind. Whoever is protected by one service does not take it again, but does take another. So
+    services share a layer, which keeps the model small, unless they are offered to the same people."""
+    layers: dict[Part, int] = {}
+    for service, withdrawn in dict.fromkeys((part.service, part.withdrawn) for part in parts):
+        ours = [part for part in parts if (part.service, part.withdrawn) == (service, withdrawn)]
         taken = {
-            layers[rival]
-            for rival in layers
-            for plan in tables[product]
-            for other in tables[rival]
-            if plan.slot.kind == other.slot.kind and _meet(plan, other, has_ages=has_ages)
+            layer
+            for rival, layer in layers.items()
+            if rival.withdrawn == withdrawn and any(_meet(part, rival, has_ages=has_ages) for part in ours)
         }
-        layers[product] = next(layer for layer in count() if layer not in taken)
+        layers |= dict.fromkeys(ours, next(layer for layer in count() if layer not in taken))
     return layers
 
 
-def _misses(plan: Planned, other: Planned) -> bool:
-    """Whether the rounds of one table miss those whom the other protects."""
-    if other.moves("coverage"):
-        return not _bands_overlap(plan, other)
-    return not _rounds_meet_routine(plan, other)
-
-
-def side_by_side(plans: list[Planned], *, has_ages: bool) -> list[Planned]:
-    """Each in its layer, and with a number for each other table of its kind: 1 if it misses their people, else 0."""
-    layers = _layers(plans, has_ages=has_ages)
-    placed = []
-    for plan in plans:
-        apart = {
-            plan.slot.input(f"apart_from_{other.slot.label}"): float(_misses(plan, other))
-            for other in plans
-            if other is not plan and other.slot.kind == plan.slot.kind
-        }
-        slot = replace(plan.slot, layer=layers[_product(plan)])
-        placed.append(replace(plan, slot=slot, numbers=plan.numbers | apart))
-    return placed
+def misses(part: Part, other: Part) -> bool:
+    """Whether, without ages, the rounds of one part miss all whom the other protects."""
+    rounds = [people for people in _reached(part) if not people.routine]
+    return not any(_same_people(ours, theirs, has_ages=False) for theirs in _reached(other) for ours in rounds)

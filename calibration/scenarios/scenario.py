@@ -35,6 +35,7 @@ class Scenario(Timing):
 
     `window` is the first and last year over which the excess is summed: by default five years from the start.
     `base` is what the effects act on and are compared with: by default "observed" if the run has it.
+    Only in a `counterfactual` may an intervention begin in a year that was fitted.
 
     Examples
     --------
@@ -46,6 +47,7 @@ class Scenario(Timing):
     description: str = ""
     window: tuple[int, int] | None = None
     base: Literal["baseline", "observed"] | None = None
+    counterfactual: bool = False
     effects: tuple[Effect, ...] = Field(default=(), validation_alias="effect", serialization_alias="effect")
     funding: tuple[Funding, ...] = ()
     interventions: tuple[Intervention, ...] = Field(
@@ -79,7 +81,7 @@ class Scenario(Timing):
                 if fault := self._fault(effect):
                     raise ValueError(f"{kind} {number} {fault}")
         for number, table in enumerate(self.interventions, start=1):
-            if table.start is None and self.start is None:
+            if table.start is None and self.start is None and not table.by_year:
                 raise ValueError(f"intervention {number} has no `start`. Give one, as start = 2027")
             idle = [key for key in Timing.model_fields if key != "start" and getattr(self, key) is not None]
             if idle and not (self.effects or self.funding):
@@ -93,10 +95,19 @@ class Scenario(Timing):
         return bool(self.effects or self.funding or self.interventions)
 
     def start_of(self, intervention: Intervention) -> float:
+        if intervention.by_year:
+            return float(min(intervention.by_year))
         return to_time(self.start if intervention.start is None else intervention.start)
+
+    @property
+    def intervenes_from(self) -> float:
+        return min(map(self.start_of, self.interventions), default=math.inf)
 
     def _begins(self, effects: Iterable[Effect]) -> list[float]:
         return [change.begins for effect in effects for change in self.changes_of(effect)]
+
+    def funded_from(self, table: Funding) -> float:
+        return to_time(self.start if table.start is None else table.start)
 
     def _given(self, effect: Effect, key: str) -> Any:
         return getattr(self, key) if getattr(effect, key) is None else getattr(effect, key)
@@ -178,7 +189,7 @@ class Scenario(Timing):
     def reference(self, problem: Problem) -> str:
         """The projection that the scenario is compared with. A change in funding that begins within the months
         that were fitted since 2025 takes the place of the change that they show, which would else count twice."""
-        funded = min(self._begins(table.effect for table in self.funding), default=math.inf)
+        funded = min(map(self.funded_from, self.funding), default=math.inf)
         if self.base is None and problem.has_recent and funded < problem.reported_until:
             return OBSERVED_PANDEMIC
         return ESTIMATED[self.name][1] if self.name in ESTIMATED else self.base or problem.fitted_scenario
@@ -212,7 +223,7 @@ def combined(scenarios: Sequence[Scenario], name: str = "") -> Scenario:
             "scenario. Write the effects in one file."
         )
     added = [
-        table.model_copy(update={"start": part.start if table.start is None else table.start})
+        table.model_copy(update={"start": part.start}) if table.start is None and not table.by_year else table
         for part in scenarios
         for table in part.interventions
     ]
@@ -221,6 +232,7 @@ def combined(scenarios: Sequence[Scenario], name: str = "") -> Scenario:
         description=". With: ".join(part.description or part.name for part in scenarios),
         window=(min(part.years[0] for part in scenarios), max(part.years[1] for part in scenarios)),
         interventions=added,
+        counterfactual=any(part.counterfactual for part in scenarios),
     )
 
 

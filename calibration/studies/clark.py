@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.data.funds import funds_before
 from tbcalib.data.studies import published_facts
 from tbcalib.fitted import Fit
 from tbcalib.options.sampling import Settings
@@ -70,12 +71,12 @@ class Study:
             row(
                 f"{fit.problem.place.name}: USAID's share",
                 [self._published["cut"][iso3]],
-                [fact.value],
-                fact.source,
+                [funds.shares["usaid"]],
+                funds.source,
                 "input",
             )
             for iso3, fit in fits.items()
-            if (fact := fit.problem.context.get("usaid"))
+            if (funds := funds_before(fit.problem.context, YEARS[0]))
         ]
         return Section("USAID's share", "The paper's, beside the one that the scenario usaid_ends would take.", rows)
 

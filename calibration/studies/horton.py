@@ -25,7 +25,8 @@ AS_IN_PAPER: dict[str, dict[str, Any]] = {
 def _scenario(name: str) -> Scenario:
     usual, keys = read_scenario(name), {"coverage": 0.8, "scale_up": "5 years"} | AS_IN_PAPER.get(name, {})
     tables = [table.model_copy(update=keys) for table in usual.interventions]
-    return Scenario(name=name, description="As in the paper", start=YEARS[0], window=YEARS, interventions=tables)
+    dates = {"start": YEARS[0], "window": YEARS, "counterfactual": True}
+    return Scenario(name=name, description="As in the paper", interventions=tables, **dates)
 
 
 class Study:

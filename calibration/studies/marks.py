@@ -33,7 +33,8 @@ def _trial(coverage: float) -> Scenario:
         )
         for year in range(START, START + ROUNDS)
     ]
-    return Scenario(name=f"act3_{coverage:g}", window=(START, START + ROUNDS), interventions=rounds)
+    window = START, START + ROUNDS
+    return Scenario(name=f"act3_{coverage:g}", window=window, interventions=rounds, counterfactual=True)
 
 
 def _ratios(fit: Fit, coverage: float) -> tuple[Array, Array]:

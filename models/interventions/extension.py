@@ -58,7 +58,8 @@ def _flux(number: int) -> sp.Symbol:
 class Extension:
     """`accounts` has what interventions add to each account, a year. `described` gives those with their descriptions.
 
-    `regimens` has the account of each state of treatment that an intervention added. `contacts_risk` is the share
+    `regimens` has, for each state of treatment that an intervention added, what a start there adds to the accounts.
+    `contacts_risk` is the share
     of the contacts' risk that interventions have left so far.
     """
 
@@ -76,7 +77,7 @@ class Extension:
         self.notified = next((output.numerator for output in self._notifying()), self.diagnosed)
         self.accounts: dict[str, sp.Expr] = dict.fromkeys(described, sp.Integer(0))
         self.accounts |= {"years_ill": total(self.having("symptomatic")), "assessment": self.diagnosed}
-        self.regimens: dict[State, str] = {}
+        self.regimens: dict[State, Mapping[str, sp.Expr]] = {}
         self.contacts_risk: sp.Expr = sp.Integer(1)
 
     def _opened(self, definition: Definition) -> Definition:
@@ -201,7 +202,8 @@ class Extension:
         for movement in self.movements:
             line = next((line for line in LINES if self.plays(movement.flow.target, line)), "")
             if line and not self.plays(movement.flow.source, line):
-                starts[self.regimens.get(movement.target, line)].append(movement.flow.flux)
+                for account, weight in self.regimens.get(movement.target, {line: 1}).items():
+                    starts[account].append(weight * movement.flow.flux)
         for account, fluxes in (starts or {"first_line": [self.diagnosed, self.accounts["found"]]}).items():
             self.accounts[account] += sp.Add(*fluxes)
         self.accounts["first_line"] += self.accounts["false_positive"]

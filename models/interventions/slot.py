@@ -13,6 +13,13 @@ from tbcalib.models.system import System
 OLDEST = 100
 Ages = tuple[int, int]
 """A first age, and the first beyond."""
+Levels = tuple[str, ...]
+"""One for each of some strata. It is empty for a state that lacks the stratum."""
+Group = tuple[Levels, ...]
+ROUTINE = "routine"
+"""The lever for those who come of age."""
+OF_TB = "_of_tb"
+MOST_TAKEN = 0.999
 
 
 def age_groups(system: System) -> dict[str, Ages]:
@@ -31,19 +38,31 @@ def matches(state: State, who: Iterable[tuple[str, tuple[str, ...]]]) -> bool:
 class Slot:
     """Coverage and sizes are no part of it: they are inputs, whose names begin with its `label`.
 
-    `ages` and `routine_age` are given only for a model with ages. A person can have the protection of one slot in each
-    `layer` of a kind.
+    Each of its `groups` has one coverage at any time, and each of its `cohorts` one routine. They are told by their
+    levels of the `strata`. A person can have the protection of one slot in each `layer` of a kind. The levers of one
+    that is `withdrawn` are falls below today's coverage.
     """
 
     kind: str
     label: str
-    who: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    ages: Ages | None = None
-    routine_age: int | None = None
+    strata: tuple[str, ...] = ()
+    groups: tuple[Group, ...] = (((),),)
+    cohorts: tuple[Group, ...] = ()
     layer: int = 0
+    withdrawn: bool = False
 
     def input(self, name: str) -> str:
         return f"{self.label}.{name}"
+
+    def groups_of(self, lever: str) -> tuple[Group, ...]:
+        return self.cohorts if lever == ROUTINE else self.groups
+
+    def lever(self, name: str, group: int) -> str:
+        return self.input(f"{name}[{group}]" if group else name)
+
+    def group_of(self, state: State, lever: str) -> int | None:
+        levels = tuple(map(state.get, self.strata))
+        return next((k for k, group in enumerate(self.groups_of(lever)) if levels in group), None)
 
 
 class Reach:
@@ -52,35 +71,36 @@ class Reach:
     def __init__(self, model: Extension, slot: Slot) -> None:
         self.model = model
         self.slot = slot
-        self.groups = age_groups(model.system)
+        self.has_ages = bool(age_groups(model.system))
 
     def number(self, name: str) -> sp.Symbol:
         return self.model.number(self.slot.input(name))
 
-    def lever(self, name: str = "coverage") -> sp.Symbol:
-        return self.model.lever(self.slot.input(name))
+    def _lever(self, name: str, state: State | None, ending: str = "") -> sp.Expr:
+        group = 0 if state is None else self.slot.group_of(state, name)
+        return sp.Integer(0) if group is None else self.model.lever(self.slot.lever(name, group) + ending)
+
+    def lever(self, name: str = "coverage", state: State | None = None) -> sp.Expr:
+        """As a share of all the people in a state. A kind that takes neither `who` nor `ages` need name none."""
+        return self._lever(name, state)
+
+    def of_tb(self, state: State, name: str = "coverage") -> sp.Expr:
+        """For a kind that takes `ages`: the lever as a share of the state's TB. It differs in a model without ages."""
+        return self._lever(name, state, "" if self.has_ages else OF_TB)
+
+    def offered(self, state: State) -> sp.Expr:
+        """The share of the people in a state whom a year's rounds reach."""
+        return self.lever(state=state) / self.number("round")
 
     def define(self, name: str, value: sp.Expr) -> sp.Symbol:
         return self.model.define(self.slot.input(name), value)
 
-    def share(self, state: State) -> sp.Expr:
-        """Of the people in a state, those who are eligible."""
-        if not matches(state, self.slot.who):
-            return sp.Integer(0)
-        if self.slot.ages is None or state.get("age") not in self.groups:
-            return sp.Integer(1)
-        first, end = self.groups[state["age"]]
-        lowest, beyond = self.slot.ages
-        return sp.Rational(max(0, min(end, beyond) - max(first, lowest)), end - first)
+    def among(self, *roles: str, lever: str = "coverage") -> list[State]:
+        return [state for state in self.model.having(*roles) if self.slot.group_of(state, lever) is not None]
 
-    def among(self, *roles: str) -> list[State]:
-        return [state for state in self.model.having(*roles) if self.share(state)]
-
-    def hazard(self, state: State, taken: sp.Expr) -> sp.Expr:
-        """The rate at which the share `taken` of the eligible go in each round. Without ages, the eligible are those
-        who bear `tb_share` of the TB."""
-        gone = sp.Min(taken * self.share(state) * self.number("tb_share"), 0.999)
-        return -sp.log(1 - gone) / self.number("round")
+    def hazard(self, taken: sp.Expr) -> sp.Expr:
+        """The rate at which the share `taken` of a state goes in each round."""
+        return -sp.log(1 - sp.Min(taken, MOST_TAKEN)) / self.number("round")
 
 
 def nearest(states: Iterable[State], levels: Mapping[str, str]) -> State:

@@ -6,7 +6,7 @@ import pytest
 import toy_tb
 
 from tbcalib.batches import job
-from tbcalib.data.context import Fact
+from tbcalib.data.facts import Fact
 from tbcalib.data.targets import with_default_range
 from tbcalib.models import Roles
 from tbcalib.options.sampling import Settings

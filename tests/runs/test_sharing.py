@@ -17,7 +17,7 @@ from fits import Heard, but, cut, jab
 
 import tbcalib
 from tbcalib import InputError
-from tbcalib.data.context import Fact
+from tbcalib.data.facts import Fact
 from tbcalib.report import files
 from tbcalib.runs import saving, spare, swap
 from tbcalib.runs.contents import contents_of, posterior_file

@@ -5,21 +5,32 @@ import numpy as np
 import pandas as pd
 import pytest
 import toy_tb
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tbcalib import Effect, Funding, InputError, Scenario
 from tbcalib.catalogue.prepare import prepare
 from tbcalib.catalogue.scenarios import read_scenario
-from tbcalib.data.context import Fact
+from tbcalib.data.facts import Fact
+from tbcalib.data.funds import FUNDERS, funds_before
 from tbcalib.evidence.context import read_context
 from tbcalib.evidence.request import Request
 from tbcalib.projection.project import project
 from tbcalib.report.summary import funding_lines
 from tbcalib.scenarios.checks import check_scenarios
+from tbcalib.scenarios.funding import funding_for, funding_notes
 from tbcalib.scenarios.plan import Planner
 
 pytestmark = pytest.mark.any_pymc
 
-SHARES = toy_tb.CONTEXT | {"usaid": Fact((0.2,), "a test"), "global_fund": Fact((0.5,), "a test")}
+
+def context_with(years, **amounts):
+    """Each funder's money in those years."""
+    given = {funder: amounts.get(funder, [0] * len(years)) for funder in FUNDERS}
+    return toy_tb.CONTEXT | {f"{name}_by_year": Fact(tuple(x), "a test", years=years) for name, x in given.items()}
+
+
+SHARES = context_with((2026,), usaid=[20], global_fund=[50], domestic=[30])
 
 
 def deaths(*funding, effects=()):
@@ -39,16 +50,75 @@ def test_funders_shares_add_up_and_services_follow_in_proportion():
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [
-        ({"funder": "domestic"}, "--data.*`share`"),
-        ({"lever": "finding"}, "no lever"),
-        ({"share": 20}, "Write 20% as 0.2"),
-    ],
+    [({}, "--data.*`share`"), ({"lever": "finding"}, "no lever"), ({"share": 20}, "Write 20% as 0.2")],
 )
 def test_funding_that_cannot_be_used_is_refused(keys, message):
     table = {"funder": "usaid", "scale": 0} | keys
     with pytest.raises(InputError, match=message):
-        check_scenarios(toy_tb.problem(context=SHARES), [Scenario(name="s", start=2027, funding=[table])], 2035)
+        check_scenarios(toy_tb.problem(), [Scenario(name="s", start=2027, funding=[table])], 2035)
+
+
+def level(*tables, times):
+    """Of all the funds, as a change."""
+    funded = funding_for(Scenario(name="s", start=2027, funding=tables), toy_tb.problem(context=SHARES))
+    return sum(change.size[0] * change.force(np.array(times)) for part in funded for change in part.money)
+
+
+def test_a_later_step_takes_the_place_of_the_earlier():
+    halved, ended = Funding(funder="global_fund", scale=0.5, share=0.2), Funding(funder="global_fund", scale=0)
+    later = ended.model_copy(update={"start": 2028})
+    for tables in ((halved, later), (later, halved)):
+        assert level(*tables, times=[2026.5, 2027.5, 2028.5]) == pytest.approx([0, -0.1, -0.2])
+    assert 0 < deaths(halved, later) < deaths(ended.model_copy(update={"share": 0.2}))
+
+
+def test_a_passing_cut_falls_from_the_level_before_it_and_goes_back_to_that():
+    lasting = Funding(funder="global_fund", scale=0.8)
+    passing = Funding(funder="global_fund", scale=0, start=2029, fall="1 year", hold="1 year", restore="1 year")
+    times = [2028, 2029.5, 2030.5, 2031.5, 2033]
+    assert level(lasting, passing, times=times) == pytest.approx([-0.1, -0.3, -0.5, -0.3, -0.1])
+
+
+def test_money_that_two_levers_follow_is_counted_once():
+    problem = prepare(Request("India", "bundled"))
+    tables = [Funding(funder="usaid", scale=0, share=0.2, lever=lever) for lever in ("case_finding", "diagnosis")]
+    funded = funding_for(Scenario(name="s", start=2027, funding=tables), problem)
+    assert [change.size[0] for part in funded for change in part.money] == [-0.2]
+    assert [change.lever for part in funded for change in part.services] == ["case_finding", "diagnosis"]
+
+
+@settings(max_examples=15, derandomize=True, database=None, deadline=None)
+@given(st.dictionaries(st.integers(2027, 2033), st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1))
+def test_a_deeper_cut_in_every_year_never_costs_fewer_lives(quarters):
+    def under(choose):
+        steps = [Funding(funder="global_fund", scale=choose(pair) / 4, start=year) for year, pair in quarters.items()]
+        return deaths(*steps), deaths(*steps, *steps)
+
+    (deeper, deeper_twice), (milder, _) = under(min), under(max)
+    assert deeper >= milder
+    assert deeper_twice == pytest.approx(deeper)
+
+
+def notes_on(start, context):
+    cut = Scenario(name="s", start=start, funding=[Funding(funder="usaid", scale=0)])
+    return [note.code for note in funding_notes(cut, funding_for(cut, toy_tb.problem(context=context)))]
+
+
+def test_a_funders_share_is_of_the_years_before_the_change():
+    context = context_with((2022, 2023, 2024, 2025), usaid=[20, 22, 18, 1], domestic=[80, 80, 80, 80])
+    shares = [funds_before(context, start).shares["usaid"] for start in (2020, 2025, 2025.5, 2027)]
+    assert shares == pytest.approx([0.2, 0.2, 0.2, 1 / 81], abs=1e-4)
+    assert notes_on(2027, context) == []
+    older = context_with((2024,), usaid=[20], domestic=[80])
+    assert (notes_on(2025, older), notes_on(2027, older)) == ([], ["usaid_gone"])
+
+
+@pytest.mark.parametrize("years", [(2022, 2023, 2024), (2023, 2024)])
+def test_one_year_in_another_currency_does_not_decide_the_shares_and_is_said(years):
+    context = context_with(years, global_fund=[10, 10, 6000][-len(years) :], domestic=[10] * len(years))
+    funds = funds_before(context)
+    assert (funds.shares["global_fund"], funds.total) == (0.5, 20)
+    assert notes_on(2025, context) == ["leap_in_funds"]
 
 
 def write_programme(folder):
@@ -72,11 +142,12 @@ def test_a_fit_keeps_coverage_and_funding_and_only_the_increase_acts(who_folder)
     write_programme(who_folder)
     problem = prepare(Request("Namibia", who_folder))
     found = {name: fact.value for name, fact in problem.context.items()}
-    assert [found[name] for name in ("domestic", "global_fund", "usaid", "funds")] == [0.6, 0.3, 0.1, 100]
+    funds = funds_before(problem.context)
+    assert (funds.shares, funds.total) == ({"domestic": 0.6, "global_fund": 0.3, "usaid": 0.1, "other": 0}, 100)
     assert [found[name] for name in ("contacts", "contacts_assessed", "molecular_testing")] == pytest.approx(
         [0.25, 0.4, 0.5], abs=1e-3
     )
-    plan = Planner(problem)(read_scenario("contacts"))[0]
+    plan = Planner(problem)(read_scenario("contacts")).slots[0]
     assert {change.lever: float(change.size[0]) for change in plan.changes} == pytest.approx(
         {"contacts.coverage": 0.55, "contacts.assessed": 0.4}
     )
@@ -108,7 +179,5 @@ def test_whos_real_files_give_indias_figures(real_data):
     place = prepare(Request("India", "bundled")).place
     found, _ = read_context([real_data / "who", real_data / "who-programme"], place)
     assert found["contacts"].value == pytest.approx(0.294, abs=0.005)
-    assert sum(found[name].value for name in ("usaid", "global_fund", "domestic", "other")) == pytest.approx(
-        1, abs=1e-3
-    )
+    assert sum(funds_before(found).shares.values()) == pytest.approx(1, abs=1e-3)
     assert np.sum(found["cases"].values) == pytest.approx(2.8e6, rel=0.02)

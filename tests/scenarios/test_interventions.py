@@ -88,14 +88,6 @@ def test_molecular_testing_speeds_diagnosis_by_its_gain_in_sensitivity_over_toda
     assert found["molecular_assessment"] == pytest.approx(10 * 0.5 * found["notified"] / faster, rel=1e-4)
 
 
-def test_the_short_regimen_changes_the_odds_of_cure_for_those_who_switch():
-    chosen = scenario("short_regimen", coverage=0.6, today=0.2, sizes={"odds_ratio": 0.25})
-    found, _ = totals(toy_tb.posterior(first_ill=1e-3, diagnosis=8.0, resistant=1.0), chosen, 20)
-    assert [found["short_regimen"], found["second_line"]] == pytest.approx([500, 500], rel=1e-4)
-    assert found["cured_people"] == pytest.approx(500 * 0.6 + 500 * 0.3 / (0.3 + 0.25 * 0.2), rel=1e-3)
-    assert found["deaths"] == pytest.approx((1000 - found["cured_people"]) / 2, rel=1e-3)
-
-
 @pytest.mark.parametrize(
     ("kind", "keys"), [("vaccine", {}), ("preventive_treatment", {"every": "1 year", "hold": "1 year"})]
 )
@@ -117,12 +109,10 @@ def test_routine_vaccination_without_ages_protects_a_cohorts_share_each_year():
     chosen = scenario("vaccine", coverage=0, routine=0.8, scale_up="1 month", sizes={"efficacy": 1, "years": 1e6})
     posterior = toy_tb.posterior(progression=1e-5)
     _, excess = totals(posterior, chosen, 10)
-    numbers = posterior.planner(chosen)[0].numbers
+    demography = posterior.planner.demography
     years = 10 - 1 / 24
-    assert excess["vaccination"] == pytest.approx(
-        PEOPLE * 0.8 * numbers["vaccine.cohort_people_share"] * years, rel=1e-3
-    )
-    assert -excess["cases"] == pytest.approx(3 * 0.8 * numbers["vaccine.cohort_tb_share"] * years**2 / 2, rel=2e-3)
+    assert excess["vaccination"] == pytest.approx(PEOPLE * 0.8 * demography.people[15] * years, rel=1e-3)
+    assert -excess["cases"] == pytest.approx(3 * 0.8 * demography.tb_share([15], 1e6) * years**2 / 2, rel=2e-3)
 
 
 HOUSEHOLD = {"contacts_per_case": 3, "later_risk": 0.02, "risk_years": 1}
@@ -170,7 +160,7 @@ def test_food_lowers_deaths_on_treatment():
 def test_no_rise_in_coverage_gives_exactly_zero_and_leaves_a_disruption_as_it_was():
     posterior = toy_tb.posterior(30, first_ill=1e-3, diagnosis=np.linspace(0.5, 2, 30), progression=1e-3, death=0.2)
     idle = [scenario(kind, coverage=0) for kind in INTERVENTIONS] + [
-        scenario("contacts", "below", coverage=0.3, today=0.5)
+        scenario("contacts", "below", coverage=0.3, today=0.5, at_least=True)
     ]
     assert not projection(posterior, idle, 2035).impact[["median", "lower", "upper"]].values.any()
     cut = Scenario(name="cut", start=2028, effects=[Effect(lever="case_finding", scale=0.5)])
@@ -192,8 +182,8 @@ def test_coverage_dates_and_sizes_need_no_new_model(monkeypatch):
 
 def test_a_size_has_the_same_draws_in_every_scenario():
     planner = Planner(toy_tb.problem(), 200, seed=3)
-    one = planner(scenario("vaccine", coverage=0.2))[0]
-    other = planner(combined([scenario("screening", coverage=0.5), scenario("vaccine", "b", coverage=0.9)]))[1]
+    one = planner(scenario("vaccine", coverage=0.2)).slots[0]
+    other = planner(combined([scenario("screening", coverage=0.5), scenario("vaccine", "b", coverage=0.9)])).slots[1]
     assert one.numbers["vaccine.efficacy"].tolist() == other.numbers["vaccine.efficacy"].tolist()
     assert [one.numbers["vaccine.efficacy"].mean(), one.numbers["vaccine.efficacy"].std()] == pytest.approx(
         [0.5, 0.17], rel=0.01
@@ -358,11 +348,14 @@ def growth_of(system, values):
     return sum(sign * float(flow.flux.xreplace(known)) for sign, flow in signs if sign)
 
 
-def test_interventions_move_people_and_neither_make_nor_lose_any(built_in):
+@pytest.mark.parametrize("today", [0, 0.95], ids=["rises", "cuts"])
+def test_interventions_move_people_and_neither_make_nor_lose_any(built_in, today):
     """At half coverage and with people in every state, the population changes as it does in the model's own states.
     Food and the short regimen are left out: they change who dies."""
     posterior, everything = built_in
-    plans = [plan for plan in posterior.planner(everything) if plan.slot.kind not in ("nutrition", "short_regimen")]
+    tables = [table.model_copy(update={"today": today, "at_least": False}) for table in everything.interventions]
+    plans = posterior.planner(everything.but(interventions=tables)).slots
+    plans = [plan for plan in plans if plan.slot.kind not in ("nutrition", "short_regimen")]
     plain = posterior.system
     wider = extended(plain, [plan.slot for plan in plans])
     rng = np.random.default_rng(0)
@@ -424,6 +417,44 @@ def test_with_ages_a_vaccine_reaches_its_ages_and_its_cohorts():
     assert young["vaccination"] == pytest.approx(
         0.5 * 2 * packaged.population("KOR").at(np.array([2028])).values[0, 2] / 5, rel=0.05
     )
+
+
+def deaths_under(posterior, *tables):
+    chosen = Scenario(name="s", start=START, interventions=[Intervention(**table) for table in tables])
+    return project(posterior, chosen, 2036, stepping=Rough(), since=START).excess_by_year("deaths").sum()
+
+
+def test_each_cut_costs_lives(built_in):
+    posterior, everything = built_in
+    for table in everything.interventions:
+        if table.kind != "vaccine" and not posterior.planner.obstacle(table):
+            assert deaths_under(posterior, {"kind": table.kind, "who": table.who, "today": 0.2, "coverage": 0}) > 0
+
+
+@pytest.mark.parametrize("kind", ["screening", "vaccine"])
+def test_with_ages_a_table_may_be_split_inside_a_group(kind):
+    posterior = at_the_priors(**MODELS["ages"])
+    bands = [{"kind": kind, "coverage": 0.9, "ages": ages} for ages in ((15, 72), (15, 41), (42, 72))]
+    assert deaths_under(posterior, *bands[1:]) == pytest.approx(deaths_under(posterior, bands[0]), rel=1e-6)
+
+
+def test_a_group_within_another_has_one_coverage():
+    posterior = at_the_priors(**MODELS["HIV"])
+    everybody = {"kind": "molecular_testing", "coverage": 0.6}
+    on_art = {"kind": "molecular_testing", "coverage": 0.9, "who": {"hiv": "art"}}
+    others = {state.get("hiv") for state in posterior.system.states} - {"art", ""}
+    apart = deaths_under(posterior, everybody | {"who": {"hiv": tuple(others)}}, on_art)
+    assert deaths_under(posterior, everybody, on_art) == pytest.approx(apart, rel=1e-6)
+    assert deaths_under(posterior, everybody | {"coverage": 0.9}) < apart < deaths_under(posterior, everybody)
+
+
+def test_an_intervention_for_which_nobody_is_eligible_is_refused_and_a_saved_one_changes_nothing():
+    posterior = at_the_priors("India", data="bundled", future="held")
+    nobody = scenario("vaccine", coverage=0.7, who={"sector": "private"})
+    with pytest.raises(InputError, match=r"nobody is eligible.*sector is private"):
+        read_scenario(nobody, posterior.problem)
+    saved = read_scenario("vaccine", posterior.problem, [nobody])
+    assert not project(posterior, saved, 2036).excess_by_year("deaths").any()
 
 
 def test_a_saved_run_gets_interventions_with_no_new_fit(india_run, cli, tmp_path):

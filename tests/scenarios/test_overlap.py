@@ -33,12 +33,12 @@ def left(posterior, *tables):
     return (course.changed.yearly.cases / course.usual.yearly.cases).sel(year=2035).item()
 
 
-@pytest.mark.parametrize("step", [0, 0.05], ids=["one product", "a product for each"])
-def test_each_band_of_ages_adds_the_same_number_of_states(posterior, step):
+@pytest.mark.parametrize(("step", "added"), [(0, 0), (0.05, 3)], ids=["one product", "a product for each"])
+def test_each_further_band_of_ages_adds_the_same_number_of_states(posterior, step, added):
     tables = [vaccine(0.5 + step * k, (15 + 5 * k, 19 + 5 * k)) for k in range(5)]
-    plans = [posterior.planner(together(*tables[:count])) for count in range(1, 6)]
+    plans = [posterior.planner(together(*tables[:count])).slots for count in range(1, 6)]
     sizes = [len(extended(toy_tb.SYSTEM, [plan.slot for plan in some]).states) for some in plans]
-    assert set(np.diff([len(toy_tb.SYSTEM.states), *sizes])) == {3}
+    assert np.diff([len(toy_tb.SYSTEM.states), *sizes]).tolist() == [3, *[added] * 4]
 
 
 def test_bands_of_ages_together_do_what_the_whole_span_does(posterior):
@@ -83,7 +83,8 @@ def test_a_table_that_reaches_nobody_changes_nothing(posterior):
 def test_a_later_campaign_meets_those_who_came_of_age_whatever_the_ages_of_no_campaign(posterior, efficacy):
     campaign = vaccine(efficacy, (10, 40), start=2034, scale_up="1 month")
     routines = [vaccine(0.8, ages, coverage=0, routine=0.9) for ages in ((30, 70), (60, 70))]
-    first, second = (left(posterior, routine, campaign) for routine in routines)
-    assert first == pytest.approx(second, rel=1e-4)
+    routines.append(vaccine(0.8, (60, 70), coverage=1e-6, routine=0.9))
+    first, *others = (left(posterior, routine, campaign) for routine in routines)
+    assert others == pytest.approx([first] * 2, rel=1e-4)
     independent = left(posterior, routines[0]) * left(posterior, campaign)
     assert first > 0.99 * independent

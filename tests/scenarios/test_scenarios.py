@@ -93,7 +93,7 @@ def test_each_draw_takes_its_own_size_from_a_range():
 @pytest.mark.parametrize("name", bundled_names())
 def test_a_bundled_scenario_fits_india_and_survives_being_saved(name, india):
     scenario = read_scenario(name)
-    assert changes_for(scenario, india.system, "IND") or Planner(india)(scenario) or scenario.funding
+    assert changes_for(scenario, india.system, "IND") or Planner(india)(scenario).offers or scenario.funding
     assert Scenario(**json.loads(json.dumps(scenario.to_dict()))) == scenario
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import chain, count
 from typing import NamedTuple
 
 import pandas as pd
 
 from tbcalib.data.costs import BORROWED, COLUMNS, Cost
 from tbcalib.notes import Note, caution
-from tbcalib.priors import bundled_group
+from tbcalib.priors import Prior, bundled_group
 from tbcalib.questions.decision.gains import Gains, Valuer
 from tbcalib.questions.decision.terms import Terms
 from tbcalib.scenarios.interventions.kinds import accounts
+from tbcalib.scenarios.offer import Offer
 from tbcalib.scenarios.scenario import Scenario
 
 THRESHOLD = "threshold"
@@ -68,13 +70,24 @@ def _cost_row(cost: Cost) -> Row:
     return Row("cost", cost.item, accounts()[cost.item], f"{amount} of {cost.year}", cost.source, cost.basis)
 
 
+def _sizes(offers: Sequence[Offer]) -> dict[str, Prior]:
+    """Each once, under the name of its kind. Where tables of one kind differ, that is numbered."""
+    found: dict[str, Prior] = {}
+    for offer in offers:
+        for size, prior in offer.priors.items():
+            labels = chain([offer.kind.name], (f"{offer.kind.name}_{number}" for number in count(2)))
+            names = (f"{label}.{size}" for label in labels)
+            found[next(name for name in names if found.get(name, prior) == prior)] = prior
+    return found
+
+
 def basis_table(
     valuer: Valuer, scenarios: Sequence[Scenario], costs: Sequence[Cost], notes: Sequence[Note]
 ) -> pd.DataFrame:
     terms = valuer.terms
     planner = valuer.posterior.planner
-    plans = [plan for scenario in scenarios for plan in planner(scenario)]
-    sizes = {f"{plan.slot.label}.{name}": prior for plan in plans for name, prior in plan.priors.items()}
+    plans = [planner(scenario) for scenario in scenarios]
+    sizes = _sizes([offer for plan in plans for offer in plan.offers])
     health = bundled_group("interventions", "health")
     sizes |= {name: prior for name, prior in health.items() if terms.after_tb or not name.endswith("after")}
     rows = [

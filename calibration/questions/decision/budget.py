@@ -12,11 +12,10 @@ from tbcalib.errors import InputError
 from tbcalib.limits import ANSWERS
 from tbcalib.outcome import Contrast, Outcome
 from tbcalib.posterior import Posterior
+from tbcalib.questions.decision.efforts import Efforts, NoBudget
 from tbcalib.questions.decision.gains import Valuer
 from tbcalib.questions.milestones import MILESTONES, REFERENCE_YEAR, probability
-from tbcalib.scenarios.interventions.intervention import Intervention
-from tbcalib.scenarios.planned import Planned
-from tbcalib.scenarios.scenario import Scenario, combined
+from tbcalib.scenarios.scenario import Scenario
 
 COLUMNS = ("aim", "budget", "quantity", "intervention", *SUMMARY, "unit", "note")
 AIMS = ("dalys", "deaths")
@@ -30,10 +29,6 @@ STEP, TOLERANCE, RESTARTS = 1e-5, 1e-4, 4
 Project = Callable[[Posterior, Scenario], Contrast]
 """With accounts, up to the horizon."""
 Row = dict[str, Any]
-
-
-class NoBudget(InputError):
-    """These scenarios leave a budget nothing to choose."""
 
 
 def checked_amounts(budgets: float | Sequence[float] | None, aim: str) -> list[float]:
@@ -66,17 +61,6 @@ def optimum(gain: Callable[[Array], float], spare: Callable[[Array], Any], start
     return start
 
 
-def _scaled(amount: Any, effort: float, today: float = 0) -> Any:
-    if isinstance(amount, tuple):
-        return tuple(_scaled(end, effort, today) for end in amount)
-    return None if amount is None else today + effort * (amount - today)
-
-
-def _at_effort(plan: Planned, effort: float) -> Intervention:
-    coverage = _scaled(plan.table.coverage, effort, plan.today)
-    return plan.table.model_copy(update={"coverage": coverage, "routine": _scaled(plan.table.routine, effort)})
-
-
 def _fall(outcome: Outcome, name: str) -> Array:
     """In percent, by End TB's year."""
     return 100 * (1 - outcome.in_year(name, TARGET_YEAR) / outcome.in_year(name, REFERENCE_YEAR))
@@ -90,36 +74,17 @@ def _chance_row(quantity: str, events: Any, note: str = "") -> Row:
     return _row(quantity, dict(zip(SUMMARY, probability(events).values(), strict=True)), "probability", note=note)
 
 
-def _plans_of(everything: Scenario, posterior: Posterior) -> list[Planned]:
-    plans = [plan for plan in posterior.planner(everything) if plan.acts]
-    offers = [(plan.table.kind, plan.slot.who, plan.table.given("ages")) for plan in plans]
-    for offer in offers:
-        if offers.count(offer) > 1:
-            raise NoBudget(
-                f"Two of the scenarios offer {offer[0]} to the same people. Keep the one with more coverage."
-            )
-    return plans
-
-
 class Budget:
-    """Each intervention's effort runs from 0, which is today's coverage, to 1, which is the scenario's.
-
-    Packages are tried with `roughly`, and judged with `checked`. Only the `usable` draws play a part.
-    """
+    """Packages are tried with `roughly`, and judged with `checked`. Only the `usable` draws play a part."""
 
     def __init__(
         self, scenarios: Sequence[Scenario], valuer: Valuer, usable: Rows, last: int, roughly: Project, checked: Project
     ) -> None:
-        for scenario in scenarios:
-            if scenario.effects or scenario.funding or not scenario.interventions:
-                raise NoBudget(
-                    f'"{scenario.name}" is not made of interventions alone, so it has no coverage to choose. '
-                    "Leave it out."
-                )
         posterior = valuer.posterior
-        self._everything = combined(scenarios, "the package")
-        self._plans = _plans_of(self._everything, posterior)
-        if not self._plans or len(usable) < 8:
+        self._efforts = Efforts(scenarios, posterior.planner)
+        self._everything = self._efforts.everything
+        self.package = self._efforts.package
+        if not self._efforts.knobs or len(usable) < 8:
             raise NoBudget("A budget needs an intervention above today's coverage, and 8 projection draws or more.")
         count = min(CHOOSING, len(usable) // 2)
         choosing = usable[(2 * np.arange(count) + 1) * len(usable) // (2 * count)]
@@ -128,15 +93,11 @@ class Budget:
         self._judging = valuer
         self._roughly = roughly
         self._checked = checked
-        self.size = len(self._plans)
+        self.size = len(self._efforts.knobs)
         self._all: Array = np.ones(self.size)
         self._tried: dict[bytes, dict[str, float]] = {}
         in_span = posterior.first_year <= REFERENCE_YEAR and self._everything.first_year <= TARGET_YEAR <= last
         self._may_have_target = posterior.problem.end_tb and in_span
-
-    def package(self, efforts: Array) -> Scenario:
-        tables = tuple(map(_at_effort, self._plans, np.clip(efforts, 0, 1).tolist()))
-        return self._everything.model_copy(update={"interventions": tables})
 
     def _has_target(self, outcome: Outcome) -> bool:
         return self._may_have_target and all(
@@ -210,12 +171,12 @@ class Budget:
         most = max(abs(self.expected(self._all)["cost"]), 1)
         return optimum(lambda x: -self.expected(x)["cost"] / most, self._margins, self._all)
 
-    def _coverage_rows(self, package: Scenario) -> Iterator[Row]:
-        for plan, table in zip(self._plans, package.interventions, strict=True):
-            today = f"Today {plan.today:.0%}." if plan.today else ""
-            yield _row("coverage", {"median": float(np.mean(table.coverage))}, "share", plan.slot.label, today)
-            if table.routine is not None:
-                yield _row("routine", {"median": float(np.mean(table.routine))}, "share", plan.slot.label)
+    def _coverage_rows(self, efforts: Array) -> Iterator[Row]:
+        for knob, coverage, routine in self._efforts.reached(efforts):
+            today = f"Today {knob.today:.0%}." if knob.today else ""
+            yield _row("coverage", {"median": coverage}, "share", knob.label, today)
+            if routine is not None:
+                yield _row("routine", {"median": routine}, "share", knob.label)
 
     def _fall_rows(self, outcome: Outcome, *, with_pace: bool) -> Iterator[Row]:
         before = self._everything.first_year - 1
@@ -247,7 +208,7 @@ class Budget:
         package = self.package(efforts)
         contrast = self._checked(self._judging.posterior, package)
         totals = {name: values[self._unseen] for name, values in self._judging(package, contrast).totals.items()}
-        rows = list(self._coverage_rows(package))
+        rows = list(self._coverage_rows(efforts))
         for name, values in totals.items():
             unit = {"cost": self._judging.terms.currency, "dalys_averted": "DALYs"}.get(name, "people")
             rows.append(_row(name, summary(values), unit, note=f"Its mean is {values.mean():,.0f}."))

@@ -140,8 +140,12 @@ class Comparison:
         """
         on_costs = {scenario.name: self._on_cost(scenario) for scenario in self.scenarios}
         rows = value.value_rows(self.totals, self._usable_totals, self.reference, self.threshold, self.terms.currency)
+        open_year = self.posterior.problem.first_open_year
+        past = [scenario.name for scenario in self.scenarios if scenario.intervenes_from < open_year]
         for row in rows:
-            if row["quantity"] == "cost":
+            if row["quantity"].endswith("_averted") and row["scenario"] in past:
+                row["note"] = "A counterfactual: what might have been."
+            elif row["quantity"] == "cost":
                 row["note"] = on_costs[row["scenario"]]
             elif row["quantity"] in ("net_benefit", "probability_best") and self._worth.basis == BORROWED:
                 row["note"] += " That threshold is borrowed."

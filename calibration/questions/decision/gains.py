@@ -121,10 +121,9 @@ class Valuer:
                 free.append("its effects")
             money = within(effect.cost or 0.0, f"cost of effect {number}", *self._chance)
             spending += [change.sized(money) for change in scenario.changes_of(effect, problem.place.iso3)]
-        funds = problem.context.get("funds") if self.terms.currency == "USD" else None
         for funded in funding_for(scenario, problem, *self._chance):
-            if funds:
-                spending += [change.sized(change.size * funds.value) for change in funded.money]
+            if funded.funds and self.terms.currency == "USD":
+                spending += [change.sized(change.size * funded.funds.total) for change in funded.money]
             else:
                 free.append("its change in funding")
         return [change.for_draws(self.posterior.rows) for change in spending], list(dict.fromkeys(free))

@@ -42,12 +42,20 @@ def frontier(points: Mapping[str, Point]) -> list[str]:
     return kept
 
 
+def _rounded(number: float) -> float:
+    """So that the arithmetic's own error ranks nothing."""
+    return float(f"{number:.9g}")
+
+
 def standing(name: str, points: Mapping[str, Point], reference: str) -> str:
     """In the words of health economics."""
+    points = {option: (_rounded(health), _rounded(money)) for option, (health, money) in points.items()}
     health, money = points[name]
     efficient = frontier(points)
     if health == money == 0:
         return "It changes nothing."
+    if (first := next(option for option, point in points.items() if point == (health, money))) != name:
+        return f"It does the same as {first}, at the same cost."
     better = [x for x, (h, m) in points.items() if h >= health and m <= money and (h, m) != (health, money)]
     words = ["Dominant: it gains health and saves money."] if health > 0 > money else []
     words += ["It saves money and loses health: the ratio is the saving for each DALY lost."] * (

@@ -18,7 +18,9 @@ def extended(system: System, slots: Sequence[Slot]) -> System:
     model = Extension(system, accounts())
     in_order = sorted(slots, key=lambda slot: slot.label)
     for name, kind in kinds().items():
-        of_kind = [slot for slot in in_order if slot.kind == name]
-        for layer in sorted({slot.layer for slot in of_kind}):
-            kind.add_all([Reach(model, slot) for slot in of_kind if slot.layer == layer])
+        added = [slot for slot in in_order if slot.kind == name and not slot.withdrawn]
+        for layer in sorted({slot.layer for slot in added}):
+            kind.add_all([Reach(model, slot) for slot in added if slot.layer == layer])
+        for slot in (slot for slot in in_order if slot.kind == name and slot.withdrawn):
+            kind.withdraw(Reach(model, slot))
     return model.build()

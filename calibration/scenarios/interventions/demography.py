@@ -1,5 +1,6 @@
 """The ages of a place's people and of its TB, and its life table: for who is eligible, and for DALYs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from tbcalib.arrays import Array
 from tbcalib.data.ages import packaged
 from tbcalib.data.ages.by_age import ByAge
-from tbcalib.data.context import NOW, Context
-from tbcalib.models.interventions.slot import OLDEST, Ages
+from tbcalib.data.context import NOW
+from tbcalib.data.facts import Context
+from tbcalib.models.interventions.slot import OLDEST
 from tbcalib.notes import Note, caution
 
 AGES = np.arange(OLDEST)
@@ -39,12 +41,19 @@ class Demography:
         remedy = f"To mend that, {', and '.join(remedies)}."
         return [caution("assumed_ages", ", ".join(assumed), text, remedy)] if assumed else []
 
-    def tb_share(self, ages: Ages, years: float = 0) -> float:
-        """Of all TB, the share in those who are now of some ages: on average over a protection of so many years."""
+    def tb_share(self, ages: Collection[int], years: float = 0, among: Collection[int] = ()) -> float:
+        """Of all TB, the share in those who are now of some ages: on average over a protection of so many years.
+
+        As people grow into ages of more risk, such shares can add up to more than 1. They are scaled so that those of
+        the ages that these are `among` do not, and so that everybody's is 1.
+        """
         later = np.arange(OLDEST)
         weights = np.exp(-(later + 0.5) / years) if years else later == 0
         risk = (self.cases / self.people)[np.minimum(AGES[:, None] + later, OLDEST - 1)] @ weights / weights.sum()
-        return float(min(1, (self.people * risk)[slice(*ages)].sum()))
+        borne = self.people * risk
+        every_age = sorted({*ages, *among})
+        whole = borne[every_age].sum()
+        return float(borne[list(ages)].sum() / (whole if len(every_age) == OLDEST else max(1, whole)))
 
 
 def _by_year(ages: tuple[int, ...], totals: Array, weights: Array) -> Array:

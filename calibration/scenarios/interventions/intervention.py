@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from tbcalib.models.interventions.slot import OLDEST, Ages
 from tbcalib.priors import Prior, bundled_group, parse_priors
 from tbcalib.scenarios.dates import to_years
-from tbcalib.scenarios.fields import Date, Duration, Explained, Share
+from tbcalib.scenarios.fields import Coverage, Date, Duration, Explained, Share
 from tbcalib.scenarios.interventions.kinds import kinds
 from tbcalib.text import suggestion
 
@@ -24,8 +24,10 @@ class Intervention(BaseModel, metaclass=Explained):
     kind
         screening, contacts, preventive_treatment, molecular_testing, short_regimen, vaccine or nutrition.
     coverage, today
-        The share that is reached, and the share that already is: only the increase acts. `today` is by default WHO's
-        figure, or else 0.
+        The share that is reached, and the share that already is: the difference acts. `today` is by default WHO's
+        figure, or else 0. `coverage` may be by year, as `{2027: 0.4, 2028: 0.6}`: each figure lasts until the next.
+    at_least
+        Where today's coverage is higher, it stays. Otherwise a coverage below today's is a cut.
     start, scale_up, hold
         Coverage grows from `start` over `scale_up`, and then lasts for `hold`, or for ever. A vaccine's campaign takes
         `scale_up`: by default a year.
@@ -51,7 +53,7 @@ class Intervention(BaseModel, metaclass=Explained):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     kind: str
-    coverage: Share
+    coverage: Coverage
     today: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
     start: Date | None = None
     scale_up: Duration | None = None
@@ -64,6 +66,7 @@ class Intervention(BaseModel, metaclass=Explained):
     routine_age: Annotated[int, Field(ge=0, lt=OLDEST, strict=True)] | None = None
     sizes: Mapping[str, Any] = {}
     optional: bool = False
+    at_least: bool = False
 
     @field_validator("kind")
     @classmethod
@@ -84,6 +87,9 @@ class Intervention(BaseModel, metaclass=Explained):
             raise ValueError(f"`ages` is {list(self.ages)}. Give a first and a last age, as [15, 34]")
         if self.every is not None and to_years(self.every) < 1 / 12:
             raise ValueError("`every` is shorter than a month. Lengthen it")
+        for key in ("start", "scale_up") if self.by_year else ():
+            if getattr(self, key) is not None:
+                raise ValueError(f"a `coverage` by year has its own dates, so `{key}` cannot be used. Remove it")
         kind.check(self.with_defaults(), self.rising)
         if self.hold is not None and not self.rising + to_years(self.hold):
             raise ValueError("it ends as it begins. Lengthen `hold`")
@@ -96,6 +102,16 @@ class Intervention(BaseModel, metaclass=Explained):
 
     def with_defaults(self) -> dict[str, Any]:
         return {key: self.given(key) for key in type(self).model_fields}
+
+    @property
+    def by_year(self) -> dict[int, Any]:
+        """The coverage, if it is given so."""
+        return {int(year): share for year, share in self.coverage.items()} if isinstance(self.coverage, dict) else {}
+
+    @property
+    def shares(self) -> list[Any]:
+        """Each figure of its coverage: a number, or a range."""
+        return list(self.by_year.values()) or [self.coverage]
 
     @property
     def band(self) -> Ages | None:

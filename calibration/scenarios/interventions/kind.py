@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+
 from tbcalib.arrays import Array
-from tbcalib.data.context import Context
+from tbcalib.data.facts import Context
 from tbcalib.models import System
 from tbcalib.models.interventions.slot import Reach
 from tbcalib.notes import Note
+from tbcalib.priors import Prior
 from tbcalib.scenarios.change import Change
 
 Numbers = dict[str, Array | float]
@@ -23,7 +27,8 @@ class Draft:
     """One intervention on its way to numbers. Its kind may add to the `numbers`, the `levers` and the `notes`.
 
     The equations read each of the `numbers` with `Reach.number`; they begin as the sizes, with a value for each draw.
-    They read each of the `levers` with `Reach.lever`. It begins with `coverage`, the rise above `today`'s.
+    They read each of the `levers` with `Reach.lever`. It begins with `coverage`, the rise above `today`'s, which is
+    negative for a fall. The numbers must not depend on the coverage.
     """
 
     keys: Keys
@@ -32,14 +37,19 @@ class Draft:
     coverage: Array
     routine: Array
     today: float
+    today_given: bool
     numbers: Numbers
     levers: dict[str, Array]
     notes: list[Note] = field(default_factory=list)
 
     @property
-    def switched(self) -> Array:
-        """The rise in coverage, as a share of those who are not covered today."""
-        return self.levers["coverage"] / max(1 - self.today, 1e-9)
+    def falls(self) -> bool:
+        return bool((self.coverage < self.today).any())
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """The same for drafts with the same numbers."""
+        return b"".join(name.encode() + np.asarray(x, float).tobytes() for name, x in sorted(self.numbers.items()))
 
 
 class Kind:
@@ -52,6 +62,8 @@ class Kind:
     """It completes "So many percent of ..."."""
     roles: ClassVar[tuple[str, ...]]
     """Those that a model needs for it."""
+    eligible: ClassVar[tuple[str, ...]] = ()
+    """The roles of those to whom it is offered, if it takes `who`."""
     order: ClassVar[int]
     """Kinds are added to a model in this order, so that a later one acts on an earlier one's flows."""
     keys: ClassVar[Keys] = {}
@@ -67,6 +79,10 @@ class Kind:
 
     def check(self, keys: Keys, rising: float) -> None:
         """Raise `ValueError` for keys that do not go together. Coverage is `rising` for so many years."""
+
+    def service(self, keys: Keys, priors: Mapping[str, Prior]) -> str:
+        """What tells its services apart, if a person can have several. Tables of one service replace each other."""
+        return ""
 
     def uses(self, size: str, keys: Keys) -> bool:
         """Whether one of its sizes plays a part."""
@@ -84,6 +100,19 @@ class Kind:
         raise NotImplementedError
 
     def add_all(self, reaches: Sequence[Reach]) -> None:
-        """A scenario's tables of this kind, or of one layer of it."""
+        """A scenario's slots of this kind, or of one layer of it."""
         for reach in reaches:
             self.add(reach)
+
+    def withdraw(self, reach: Reach) -> None:
+        """Its equations where coverage falls below today's. The levers are then the falls, as positive numbers."""
+        raise NotImplementedError
+
+    @property
+    def can_fall(self) -> bool:
+        return type(self).withdraw is not Kind.withdraw
+
+
+def product(priors: Mapping[str, Prior]) -> str:
+    """Tables of one kind with the same sizes offer the same product."""
+    return repr({name: (prior.family, sorted(prior.arguments.items())) for name, prior in sorted(priors.items())})

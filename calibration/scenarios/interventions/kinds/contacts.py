@@ -7,11 +7,14 @@ import numpy as np
 import sympy as sp
 
 from tbcalib.models.interventions.extension import NOBODY, total
-from tbcalib.models.interventions.finding import FINDING, ILL, find, findable
+from tbcalib.models.interventions.finding import FINDING, ILL, find, findable, miss
 from tbcalib.models.interventions.protection import FASTEST, PREVENTING, protect_contacts
 from tbcalib.models.interventions.slot import Reach
 from tbcalib.notes import remark
 from tbcalib.scenarios.interventions.kind import HOUSEHOLDS, Draft, Kind
+
+TRACING_YEARS = sp.Rational(1, 4)
+"""Assumed: from a patient's notification to a contact's. With none, the diagnoses would be defined by themselves."""
 
 
 class Contacts(Kind):
@@ -30,12 +33,14 @@ class Contacts(Kind):
     def complete(self, draft: Draft) -> None:
         """`assessed` is the rise in the share of contacts who are assessed, and `coverage` in that who are treated."""
         assessed = draft.today
-        if draft.keys["today"] is None and (known := draft.context.get("contacts_assessed")):
+        if not draft.today_given and (known := draft.context.get("contacts_assessed")):
             assessed = max(assessed, known.value)
             draft.notes.append(
                 remark("assessed_today", self.name, f"{known.value:.0%} of contacts are assessed today.")
             )
-        draft.levers["assessed"] = np.maximum(draft.coverage - assessed, 0)
+        # A cut in those treated is one in those assessed, in proportion.
+        cut = assessed * np.minimum(draft.levers["coverage"], 0) / (draft.today or 1)
+        draft.levers["assessed"] = np.maximum(draft.coverage - assessed, 0) + cut
 
     def add(self, reach: Reach) -> None:
         model = reach.model
@@ -47,4 +52,14 @@ class Contacts(Kind):
         model.notify(sp.Add(*(find(reach, state, rate) for state in ill)))
         model.accounts["contact"] += assessed
         model.accounts["preventive_treatment"] += contacts * reach.lever()
+        protect_contacts(reach, contacts, reach.lever() * reach.number("completion"))
+
+    def withdraw(self, reach: Reach) -> None:
+        model = reach.model
+        contacts = reach.define("contacts", model.notified * reach.number("contacts_per_case"))
+        unassessed = contacts * reach.lever("assessed")
+        lost = reach.define("lost", unassessed * reach.number("already_ill") * reach.number("linked"))
+        miss(reach, model.stock(reach.slot.input("waiting"), lost, TRACING_YEARS) / TRACING_YEARS)
+        model.accounts["contact"] -= unassessed
+        model.accounts["preventive_treatment"] -= contacts * reach.lever()
         protect_contacts(reach, contacts, reach.lever() * reach.number("completion"))

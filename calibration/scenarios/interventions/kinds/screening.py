@@ -1,14 +1,18 @@
 """Rounds of tests in the community."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import sympy as sp
 
 from tbcalib.arrays import Array
 from tbcalib.models.interventions.extension import total
-from tbcalib.models.interventions.finding import FINDING, ILL, find, findable
-from tbcalib.models.interventions.slot import OLDEST, Reach
+from tbcalib.models.interventions.finding import FINDING, ILL, find, findable, miss
+from tbcalib.models.interventions.protection import WITHOUT_TB
+from tbcalib.models.interventions.slot import MOST_TAKEN, OLDEST, Reach
+from tbcalib.models.parts import State
+from tbcalib.priors import Prior
 from tbcalib.scenarios.interventions.kind import Draft, Keys, Kind
 
 TESTS = {"symptoms": "symptom_screen", "xray": "xray", "ultra": "molecular_test", "xpert": "molecular_test"}
@@ -23,11 +27,25 @@ STAGES = {
 """The groups in which a test has its own chance of a positive result, with their roles."""
 
 
+def _treated(reach: Reach, stage: str) -> sp.Expr:
+    """Of those screened."""
+    return reach.number(f"positive_{stage}") * reach.number("linked")
+
+
+def _findable(reach: Reach) -> Iterator[tuple[State, sp.Expr]]:
+    """Each state of TB, with the share of it that a round brings to treatment."""
+    for stage in ILL:
+        for state in reach.among(stage):
+            if findable(reach.model, state):
+                yield state, reach.of_tb(state) * _treated(reach, stage)
+
+
 class Screening(Kind):
     name = "screening"
     title = "Screening"
     covers = "the eligible are screened in each round"
     roles = FINDING
+    eligible = (*WITHOUT_TB, *ILL)
     order = 10
     keys: ClassVar[Keys] = {"who": {}, "ages": (15, OLDEST), "every": "1 year", "tests": ("xray", "ultra")}
     shared_sizes = ("linked", "resistance_found")
@@ -41,6 +59,9 @@ class Screening(Kind):
     def check(self, keys: Keys, rising: float) -> None:
         if not 0 < len(keys["tests"]) == len(set(keys["tests"])):
             raise ValueError('`tests` needs one or more tests, each once, as ["xray", "ultra"]')
+
+    def service(self, keys: Keys, priors: Mapping[str, Prior]) -> str:
+        return " ".join(keys["tests"])
 
     def uses(self, size: str, keys: Keys) -> bool:
         return any(size == f"{test}_{stage}" for test in keys["tests"] for stage in STAGES)
@@ -59,21 +80,28 @@ class Screening(Kind):
         if all(TESTS[test] != "molecular_test" for test in draft.keys["tests"]):
             numbers["resistance_found"] = 0.0
 
-    def add(self, reach: Reach) -> None:
+    def _count(self, reach: Reach, sign: int = 1) -> None:
         model = reach.model
-        coverage = reach.lever()
-        screens = coverage * reach.number("people_share") / reach.number("round")
-        found = []
         for stage, roles in STAGES.items():
-            states = reach.among(*roles)
-            screened = screens * total(states, reach.share)
-            treated = reach.number(f"positive_{stage}") * reach.number("linked")
+            screened = sign * total(reach.among(*roles), reach.offered)
             model.accounts["screened"] += screened
             for account in TEST_ACCOUNTS:
                 model.accounts[account] += screened * reach.number(f"{account}_reached_{stage}")
-            if stage in ILL:
-                ill = [state for state in states if findable(model, state)]
-                found += [find(reach, state, reach.hazard(state, coverage * treated)) for state in ill]
-            else:
-                model.accounts["false_positive"] += screened * treated
-        model.notify(sp.Add(*found))
+            if stage not in ILL:
+                model.accounts["false_positive"] += screened * _treated(reach, stage)
+
+    def add_all(self, reaches: Sequence[Reach]) -> None:
+        """The slots of a layer screen different people, so the shares that they take in a round add up."""
+        taken: dict[State, sp.Expr] = defaultdict(lambda: sp.Integer(0))
+        for reach in reaches:
+            self._count(reach)
+            found = []
+            for state, share in _findable(reach):
+                left = 1 - sp.Min(taken[state], MOST_TAKEN)
+                found.append(find(reach, state, reach.hazard(share / left)))
+                taken[state] += share
+            reach.model.notify(sp.Add(*found))
+
+    def withdraw(self, reach: Reach) -> None:
+        self._count(reach, sign=-1)
+        miss(reach, sp.Add(*(reach.hazard(share) * state.symbol for state, share in _findable(reach))))

@@ -1,0 +1,73 @@
+"""Who pays for a place's TB programme, from WHO's finance files."""
+
+import math
+import statistics
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from tbcalib.data.facts import Context, Fact
+from tbcalib.data.who.country import CountryData
+
+FUNDERS = {"usaid": "usaid", "global_fund": "gf", "domestic": "domestic", "other": "grnt"}
+"""Each with the end of its columns' names in WHO's files."""
+YEARS = 3
+LEAP = 5
+"""Totals of nearby years that differ by this factor are in doubt: a country may have reported in its own currency."""
+USAID_CLOSED = 2025
+"""What it gave before that year is no guide to what it gives since."""
+
+
+class Funds(NamedTuple):
+    """US$ a year in `total`, and each funder's share. A `leap` is a range of yearly totals that is in doubt."""
+
+    shares: Mapping[str, float]
+    total: float
+    source: str
+    last_year: int
+    leap: tuple[float, float] | None
+
+
+def _by_year(funder: str) -> str:
+    return f"{funder}_by_year"
+
+
+def _usual(yearly: Mapping[str, Mapping[int, float]], source: str, before: float) -> Funds:
+    """Medians of the last years that end `before` a time; or of the first, if there are none."""
+    reported = sorted(yearly["domestic"])
+    years = [year for year in reported if year + 1 <= before][-YEARS:] or reported[:1]
+    totals = [sum(amounts[year] for amounts in yearly.values()) for year in years]
+    leap = (min(totals), max(totals)) if max(totals) > LEAP * min(totals) else None
+    middle = statistics.median_low if leap else statistics.median
+    usual = {}
+    for funder, amounts in yearly.items():
+        since = [year for year in years if funder == "usaid" and year >= USAID_CLOSED]
+        usual[funder] = middle([amounts[year] for year in since or years])
+    if not any(usual.values()):  # Each year's money was another funder's.
+        usual = {funder: amounts[years[-1]] for funder, amounts in yearly.items()}
+    total = sum(usual.values())
+    span = f"{years[0]}-{years[-1]}" if len(years) > 1 else years[0]
+    shares = {funder: round(amount / total, 4) for funder, amount in usual.items()}
+    return Funds(shares, round(total), f"{source}, {span}", years[-1], leap)
+
+
+def funds_before(context: Context, time: float = math.inf) -> Funds | None:
+    """As they stood before a change at that time."""
+    facts = {funder: context[_by_year(funder)] for funder in FUNDERS if _by_year(funder) in context}
+    yearly = {funder: dict(zip(fact.years, fact.values, strict=True)) for funder, fact in facts.items()}
+    return _usual(yearly, facts["domestic"].source, time) if facts else None
+
+
+def who_funds(who: CountryData) -> dict[str, Fact]:
+    """What each funder gave in each year; or else what was expected of it."""
+    for kind, prefix, what in (("expenditure", "rcvd_tot", "funds received"), ("budget", "cf_tot", "funds expected")):
+        amounts = {funder: who.values(kind, f"{prefix}_{end}") for funder, end in FUNDERS.items()}
+        funded = sorted({year for by_year in amounts.values() for year, amount in by_year.items() if amount})
+        # Without the country's own money, the donors' shares would be too high.
+        whole = [year for year in funded if year in amounts["domestic"]]
+        if years := tuple(whole or funded):
+            source = f"WHO's {what}" + ("" if whole else " without the domestic ones")
+            return {
+                _by_year(funder): Fact(tuple(by_year.get(year, 0) for year in years), source, years=years)
+                for funder, by_year in amounts.items()
+            }
+    return {}
