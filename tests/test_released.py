@@ -11,6 +11,7 @@ from released import promises
 from released.inputs import program
 
 import tbcalib
+from tbcalib.data.funds import funds_before
 from tbcalib.runs.migrations import FORMAT_VERSION
 
 pytestmark = pytest.mark.each_pymc
@@ -72,6 +73,22 @@ def test_a_run_from_before_there_were_interventions_takes_them(released):
     fit = tbcalib.load(released / "version_1" / "bundled", progress=False)
     value = fit.compare("screening+vaccine").value().set_index("quantity")
     assert value.lower["deaths_averted"] > 0
+
+
+def test_a_stored_runs_funders_and_bundled_options_mean_what_they_did(released, tmp_path):
+    """The archive's runs have no figures on funding or coverage, so these are added as format 2 wrote them."""
+    folder = shutil.copytree(released / "version_2" / "bundled", tmp_path / "run")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    figures = {"usaid": 0.1, "global_fund": 0.3, "domestic": 0.6, "other": 0, "funds": 5e8, "molecular_testing": 0.9}
+    source = "WHO's funds received, 2022-2024"
+    manifest["context"] = {name: {"values": [x], "source": source, "ages": []} for name, x in figures.items()}
+    table = {"kind": "molecular_testing", "coverage": 0.8, "scale_up": "3 years"}
+    manifest["scenarios"].append({"name": "tests", "start": 2027, "intervention": [table]})
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    fit = tbcalib.load(folder, progress=False)
+    funds = funds_before(fit.problem.context, 2025)
+    assert (funds.shares["usaid"], funds.total, funds.source) == (0.1, 5e8, source)
+    assert not fit.preview("tests", quick=True).totals["median"].any()
 
 
 @pytest.mark.parametrize("version", ARCHIVES)
