@@ -35,15 +35,16 @@ def _usual(yearly: Mapping[str, Mapping[int, float]], source: str, before: float
     """Medians of the last years that end `before` a time; or of the first, if there are none."""
     reported = sorted(yearly["domestic"])
     years = [year for year in reported if year + 1 <= before][-YEARS:] or reported[:1]
-    totals = [sum(amounts[year] for amounts in yearly.values()) for year in years]
-    leap = (min(totals), max(totals)) if max(totals) > LEAP * min(totals) else None
+    totals = {year: sum(amounts[year] for amounts in yearly.values()) for year in years}
+    least, most = min(totals.values()), max(totals.values())
+    leap = (least, most) if most > LEAP * least else None
     middle = statistics.median_low if leap else statistics.median
     usual = {}
     for funder, amounts in yearly.items():
-        since = [year for year in years if funder == "usaid" and year >= USAID_CLOSED]
-        usual[funder] = middle([amounts[year] for year in since or years])
-    if not any(usual.values()):  # Each year's money was another funder's.
-        usual = {funder: amounts[years[-1]] for funder, amounts in yearly.items()}
+        counted = [year for year in years if funder == "usaid" and year >= USAID_CLOSED] or years
+        # One that gives only now and then has a median of nothing, and gets its mean share.
+        mean_share = statistics.mean(amounts[year] / totals[year] for year in counted)
+        usual[funder] = middle(amounts[year] for year in counted) or mean_share * middle(totals.values())
     total = sum(usual.values())
     span = f"{years[0]}-{years[-1]}" if len(years) > 1 else years[0]
     shares = {funder: round(amount / total, 4) for funder, amount in usual.items()}

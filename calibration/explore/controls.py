@@ -163,10 +163,8 @@ class Controls:
                 if f"{key} {usual.name}" in self.by_key
             }
             timing = {"start": values[f"start {usual.name}"].strip(), "scale_up": f"{values['scale_up']:g} years"}
-            rises = [values[f"{key} {usual.name}"] - self.by_key[f"{key} {usual.name}"].default for key in keys]
-            # What goes with a rise, as treatment for people on ART does with that of contacts, is no part of a cut.
-            tables = usual.interventions if max(rises) > 0 else usual.interventions[:1]
-            for table in tables if any(rises) else ():
+            if any(values[f"{key} {usual.name}"] != self.by_key[f"{key} {usual.name}"].default for key in keys):
+                table = usual.interventions[0]
                 yield Intervention(**table.model_dump(exclude_defaults=True, exclude={"at_least"}) | keys | timing)
 
     def scenario(self, values: Values) -> Scenario:

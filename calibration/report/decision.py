@@ -54,6 +54,7 @@ def _rank(option: dict[str, Any]) -> tuple[int, float]:
 def _option(scenario: Scenario, rows: pd.DataFrame, totals: Mapping[str, Array], benefits: Array) -> dict[str, Any]:
     dominant = totals["dalys_averted"].mean() > 0 > totals["cost"].mean()
     standing = {"expected": benefits.mean(), "worth_it": (benefits > 0).mean(), "dominant": dominant}
+    standing["harms"] = totals["dalys_averted"].mean() < 0
     return {"scenario": scenario} | standing | _by(rows, "quantity")
 
 

@@ -49,7 +49,7 @@ def questions(run: Run, source: Any, horizon: int | None) -> Questions:
 def previewed(run: Run, source: Any, *, quick: bool) -> Preview:
     record = run.record
     scenario = read_scenario(source, record.problem, record.scenarios)
-    usual = [table for option in usual_options(record.problem)[0] for table in option.interventions]
+    usual = [option.interventions[0] for option in usual_options(record.problem)[0]]
     return preview(run.posterior, scenario, record.horizon, kept_options(record).terms, usual, quick=quick)
 
 

@@ -68,14 +68,16 @@ def _note_of_2(sentence: str, subject: str) -> dict[str, str]:
     return (remark if text == sentence else caution)("format_2", subject, text).to_dict()
 
 
-def _scenario_of_2(scenario: Json) -> Json:
-    """No coverage fell below today's. The tables of the bundled interventions were not meant to."""
+def _scenario_of_2(scenario: Json, context: Json) -> Json:
+    """No coverage fell below today's. The bundled interventions' tables were not meant to, nor were copies of them."""
 
     def restated(table: Json) -> Json:
-        bundled = {"kind": table["kind"], "coverage": 0.8, "scale_up": "3 years"}
-        is_bundled = {key: value for key, value in table.items() if key != "start"} == bundled
-        is_reported = table["kind"] in ("contacts", "molecular_testing", "short_regimen")
-        return table | {"at_least": True} if is_bundled and is_reported else table
+        kind = table["kind"]
+        bundled = {"kind": kind, "coverage": 0.8, "scale_up": "3 years"}
+        is_copy = {key: value for key, value in table.items() if key != "start"} == bundled
+        is_reported = kind in ("contacts", "molecular_testing", "short_regimen")
+        matters = kind in scenario["name"].split("+") or (kind in context and context[kind]["values"][0] > 0.8)
+        return table | {"at_least": True} if is_copy and is_reported and matters else table
 
     tables = scenario.get("intervention")
     return scenario | {"intervention": list(map(restated, tables))} if tables else scenario
@@ -110,7 +112,7 @@ def _from_2(stored: Stored) -> Stored:
         "hashes": manifest["hashes"] | {"draws": stored.hash_draws(), "files": files},
         "results": {"calculation": "", "parts": []},
         "context": _context_of_2(manifest["context"]),
-        "scenarios": list(map(_scenario_of_2, manifest["scenarios"])),
+        "scenarios": [_scenario_of_2(scenario, manifest["context"]) for scenario in manifest["scenarios"]],
         "brief": manifest["brief"] and manifest["brief"] | {"asked_horizon": manifest["brief"]["horizon"]},
     }
     return replace(stored, manifest=manifest | restated, model=_model_of_2(stored.model))

@@ -77,8 +77,8 @@ def check_brief_files(held: Holdings) -> None:
 
 
 def _posterior(run: Run, held: Holdings) -> tuple[bytes, Holdings]:
-    """Users may add variables to the draws. The folder's file stays unless this run's have changed since it was there.
-    If both have, the holdings that are given back keep that file under another name."""
+    """Users may add variables to the draws. The folder's file stays, unless it lacks some of this run's, or those have
+    changed since it was there. If it has others' work, the holdings that are given back keep it under another name."""
     record = run.record
     ours = hashes_of(record.idata)
     known = run.variables_seen.get(held.reader.folder.resolve(), record.draws)
@@ -87,9 +87,12 @@ def _posterior(run: Run, held: Holdings) -> tuple[bytes, Holdings]:
         spares = (copy.posterior_of(record.identity) for copy in spare.copies(record.identity))
         found = next(filter(None, spares), None)
         return found if found and hashes_in(found) == ours else posterior_file(run), held
-    if ours == known:
+    if ours == known == record.draws:
         return there, held
-    if hashes_in(there).items() - ours.items() - known.items():
+    theirs = hashes_in(there)
+    if ours == known and ours.keys() <= theirs.keys():
+        return there, held
+    if theirs.items() - ours.items() - known.items():
         held = replace(held, listed={**held.listed, POSTERIOR: FULLER})
     return posterior_file(run), held
 

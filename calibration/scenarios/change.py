@@ -13,7 +13,7 @@ class Change:
     """It grows from `begins` until it is `full`, holds until it `ends`, and fades until it is `restored`.
 
     `size` is a number, or has one for each draw. That of a delay is in years. It yields to those that it is
-    `replaced_by`, as far as they are in force.
+    `replaced_by`, as far as they are in force. After them it acts again, if it `resumes`.
     """
 
     lever: str
@@ -24,6 +24,7 @@ class Change:
     ends: float
     restored: float
     smooth: bool = False
+    resumes: bool = True
     replaced_by: tuple["Change", ...] = ()
 
     @property

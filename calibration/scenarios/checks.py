@@ -9,6 +9,7 @@ from tbcalib.errors import InputError
 from tbcalib.limits import SCENARIOS
 from tbcalib.notes import Note, notice
 from tbcalib.problem import LAST_YEAR, OBSERVED, RECENT_FROM, Problem
+from tbcalib.scenarios.dates import to_time
 from tbcalib.scenarios.funding import funding_for
 from tbcalib.scenarios.levers import effects_for
 from tbcalib.scenarios.offer import Offer
@@ -49,6 +50,12 @@ def first_table_year(problem: Problem) -> int:
     )
 
 
+def _has_idle_start(scenario: Scenario) -> bool:
+    """Whether all that its `start` could time is a coverage by year."""
+    tables = (*scenario.effects, *scenario.funding, *(x for x in scenario.interventions if not x.by_year))
+    return scenario.start is not None and not tables
+
+
 def _fault_in(offer: Offer, plan: Plan, scenario: Scenario) -> str:
     kind = offer.kind
     todays = plan.todays(offer)
@@ -61,6 +68,13 @@ def _fault_in(offer: Offer, plan: Plan, scenario: Scenario) -> str:
         return (
             f"it begins in {math.floor(offer.start)}, and would rewrite years that were fitted. Begin it in {year} or "
             "later. To ask what might have been, write `counterfactual = true` at the top."
+        )
+    if _has_idle_start(scenario) and offer.start < math.floor(to_time(scenario.start)):
+        return f"its `coverage` begins in {offer.start:.0f}, before the scenario's `start`. Make the two agree."
+    if plan.services[offer.service].repeats_routine(offer):
+        return (
+            "another table gives the same vaccine at another `routine_age` in the same years, and this model cannot "
+            "tell who has had it. Keep one age at a time, or use a model whose groups of ages part the two."
         )
     lowest = min(map(np.min, offer.table.shares))
     if lowest < max(todays) and offer.names(routine=False) and not (kind.can_fall or offer.table.at_least):

@@ -1,7 +1,7 @@
 """From a change in a funder's money to a change in services."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,8 +30,9 @@ NAMES = {
 
 @dataclass(frozen=True)
 class Funded:
-    """One table of funding, in numbers. It changes all TB funds by the share `size`, and its lever by `response` times
-    that. `money` and `services` say when: for as long as no later table of the same funder takes its place.
+    """A step in a funder's money, and one lever that follows it. It changes all TB funds by the share `size`, and the
+    lever by `response` times that. `money` and `services` say when: for as long as no later step takes its place.
+    Where several levers follow one step, only the first has its `money`.
 
     `funds` are the place's, if they are known. `source` is that of the funder's `share`.
     """
@@ -64,16 +65,24 @@ def _usual_shares(scenario: Scenario, funds: Funds | None) -> dict[str, tuple[An
     return reported | {table.funder: (table.share, GIVEN) for table in reversed(giving)}
 
 
-def _in_turn(steps: Mapping[int, list[Change]], group_of: Callable[[int], object]) -> dict[int, list[Change]]:
-    """By table. In each group a table that begins later counts for more, and of two that begin together the higher."""
-    groups: dict[object, list[tuple[int, Change]]] = defaultdict(list)
+def _in_turn(steps: Mapping[int, list[Change]], tables: Sequence[Funding]) -> dict[int, list[Change]]:
+    """By table. Of a funder's, one that begins later counts for more, and of two that begin together the higher."""
+    by_funder: dict[str, list[tuple[int, Change]]] = defaultdict(list)
     for number in sorted(steps, key=lambda k: (steps[k][0].begins, np.mean(steps[k][0].size), steps[k][0].breaks)):
-        groups[group_of(number)] += [(number, change) for change in steps[number]]
+        by_funder[tables[number].funder] += [(number, change) for change in steps[number]]
     found: dict[int, list[Change]] = {number: [] for number in steps}
-    for group in groups.values():
-        for (number, _), change in zip(group, in_turn([change for _, change in group]), strict=True):
+    for ranked in by_funder.values():
+        for (number, _), change in zip(ranked, in_turn([change for _, change in ranked]), strict=True):
             found[number] += [change] if change else []
     return found
+
+
+def _together(scenario: Scenario) -> list[list[int]]:
+    """The places of the tables that have one funder and one date."""
+    found = defaultdict(list)
+    for number, table in enumerate(scenario.funding):
+        found[table.funder, scenario.funded_from(table)].append(number)
+    return list(found.values())
 
 
 def funding_for(scenario: Scenario, problem: Problem, draws: int = 1, seed: int = 0) -> list[Funded]:
@@ -97,22 +106,24 @@ def funding_for(scenario: Scenario, problem: Problem, draws: int = 1, seed: int 
         shares.append((share, known[1]))
     if sum({table.funder: share.mean() for table, (share, _) in zip(tables, shares, strict=True)}.values()) > 1.001:
         raise InputError(f'Scenario "{scenario.name}": the funders\' shares add up to more than 1. Lower a `share`.')
-    money = _in_turn(steps, lambda number: tables[number].funder)
-    on_levers = _in_turn(steps, lambda number: (tables[number].funder, tables[number].lever))
+    money = _in_turn(steps, tables)
     found = []
-    for number, table in enumerate(tables):
-        size = np.broadcast_to(steps[number][0].size, draws)
-        response = within(table.response, "response to funding", draws, seed)
-        services = [change.sized(size * response) for change in on_levers[number]]
-        found.append(Funded(table, *shares[number], funds, size, response, money[number], services))
+    for numbers in _together(scenario):
+        changes = [change for number in numbers for change in money[number]]
+        size = np.broadcast_to(max((steps[number][0].size for number in numbers), key=np.mean), draws)
+        for turn, (lever, number) in enumerate({tables[number].lever: number for number in numbers}.items()):
+            response = within(tables[number].response, "response to funding", draws, seed)
+            services = [change.on(lever, change.size * response) for change in changes]
+            spent = [] if turn else changes
+            found.append(Funded(tables[number], *shares[number], funds, size, response, spent, services))
     return found
 
 
 def funding_notes(scenario: Scenario, funded: Sequence[Funded]) -> Iterator[Note]:
-    starts = Counter((table.funder, table.lever, scenario.funded_from(table)) for table in scenario.funding)
-    for funder in dict.fromkeys(funder for (funder, *_), count in starts.items() if count > 1):
-        text = f'"{scenario.name}" names {funder} more than once for the same date. The highest level counts, once.'
-        yield notice("named_twice", scenario.name, text)
+    for tables in ([scenario.funding[number] for number in numbers] for numbers in _together(scenario)):
+        if len({table.lever for table in tables}) < len(tables) or len({table.scale for table in tables}) > 1:
+            text = f'"{scenario.name}" names {tables[0].funder} more than once for one date. Only the highest counts.'
+            yield notice("named_twice", scenario.name, text)
     for part in funded:
         if part.source == GIVEN or not (funds := part.funds):
             continue

@@ -67,6 +67,11 @@ class Offer:
         return ROUTINE in self.kind.keys
 
     @property
+    def round_years(self) -> float:
+        """The time that its coverage is of, if it is given in rounds; else a year."""
+        return to_years(self.table.given("every")) if self.kind.keys.get("every") else 1.0
+
+    @property
     def protected_years(self) -> float:
         return float(np.median(self.sizes["years"])) if "efficacy" in self.sizes else 0
 

@@ -25,7 +25,7 @@ from tbcalib.scenarios.plan_notes import notes_on
 from tbcalib.scenarios.planned import Planned
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.scenarios.service import Service
-from tbcalib.text import suggestion
+from tbcalib.text import listed, suggestion
 
 
 class Obstacle(NamedTuple):
@@ -76,7 +76,13 @@ class Plan:
 
     @cached_property
     def notes(self) -> list[Note]:
-        return list(dict.fromkeys(note for offer in self.offers for note in self.notes_on(offer)))
+        notes = [note for offer in self.offers for note in self.notes_on(offer)]
+        cut = dict.fromkeys(offer.kind.name for offer in self.offers if self.falls(offer))
+        raised = dict.fromkeys(x.kind.name for x in self.offers if self.acts(x) and x.kind.name not in cut)
+        if cut and raised:
+            text = f'"{self.name}" cuts {listed([*cut])}, but raises {listed([*raised])}. Its figures are for both.'
+            notes.append(caution("cuts_and_raises", self.name, text))
+        return list(dict.fromkeys(notes))
 
 
 class Planner:

@@ -30,11 +30,10 @@ def _on_today(offer: Offer, service: Service) -> Iterator[Note]:
 
 def _on_others(offer: Offer, service: Service, scenario: str) -> Iterator[Note]:
     name = offer.kind.name
-    others = {other for cell in service.cells_of(offer) for other in cell.offers if other is not offer}
+    shared = [cell.naming for cell in service.cells if offer in cell.naming]
+    others = {other for offers in shared for other in offers if other is not offer}
     if any(other.coverage.keys() & offer.coverage.keys() for other in others):
-        text = (
-            f'"{scenario}" names {name} more than once for the same people and date. The highest coverage counts, once.'
-        )
+        text = f'"{scenario}" names {name} more than once for the same people and date. Only the highest counts.'
         yield notice("named_twice", scenario, text)
     elif others:
         text = f'In "{scenario}", each coverage of {name} takes the place of the one before it, for the same people.'

@@ -227,7 +227,9 @@ def combined(scenarios: Sequence[Scenario], name: str = "") -> Scenario:
         for part in scenarios
         for table in part.interventions
     ]
-    return (leading or scenarios)[0].but(
+    first = (leading or scenarios)[0]
+    return first.but(
+        start=None if not leading and any(table.by_year for table in added) else first.start,
         name=name or "+".join(part.name for part in scenarios)[:80],
         description=". With: ".join(part.description or part.name for part in scenarios),
         window=(min(part.years[0] for part in scenarios), max(part.years[1] for part in scenarios)),

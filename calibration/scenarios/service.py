@@ -32,11 +32,14 @@ class Cell:
     def every_age(self) -> frozenset[int]:
         return frozenset(age for ages in self.ages.values() for age in ages)
 
+    @cached_property
+    def naming(self) -> list[Offer]:
+        """The offers that say anything of them."""
+        return [offer for offer in self.offers if offer.names(routine=self.routine)]
+
     @property
     def start(self) -> float:
-        """Of the first table that says anything of them."""
-        named = [offer for offer in self.offers if offer.names(routine=self.routine)]
-        return min(offer.start for offer in named or self.offers)
+        return min(offer.start for offer in self.naming or self.offers)
 
 
 class Step(NamedTuple):
@@ -117,17 +120,18 @@ class Service:
         ]
         return min(stating, key=self._breadth, default=None)
 
-    def today(self, cell: Cell) -> float:
-        if (offer := self.stating_today(cell)) is not None:
-            return offer.table.today or 0.0
+    def today(self, cell: Cell, offer: Offer) -> float:
+        """In one of that offer's rounds. Were they half as frequent, each would have to reach twice as many."""
+        if (stating := self.stating_today(cell)) is not None:
+            return (stating.table.today or 0.0) * (offer.round_years / stating.round_years)
         return self.reported.value if self.reported else 0.0
 
     def todays(self, offer: Offer) -> set[float]:
         """Today's coverages among the people to whom a table is addressed."""
-        return set(map(self.today, self.cells_of(offer)))
+        return {self.today(cell, offer) for cell in self.cells_of(offer)}
 
     def _draft(self, offer: Offer, coverage: Array, cell: Cell) -> Draft:
-        today = self.today(cell)
+        today = self.today(cell, offer)
         if offer.table.at_least or not self.kind.can_fall:
             coverage = np.maximum(coverage, today)
         draft = Draft(
@@ -145,13 +149,13 @@ class Service:
         return draft
 
     def _written(self, cell: Cell) -> Iterator[tuple[tuple[float, float], Step]]:
-        """Each with its rank: a later one counts for more, and of two that start together the higher."""
+        """Each with its rank: a later one counts for more, and of two that start together the higher a year."""
         for offer in cell.offers:
             for course, coverage in offer.courses():
                 draft = self._draft(offer, coverage, cell)
                 for change in self.kind.changes(draft, course):
                     if (change.lever == ROUTINE) == cell.routine:
-                        level = draft.routine if cell.routine else coverage
+                        level = draft.routine if cell.routine else coverage / offer.round_years
                         start = course.begins if offer.names(routine=cell.routine) else -math.inf
                         yield (start, float(level.mean())), Step(cell, offer, draft, change)
 
@@ -169,6 +173,18 @@ class Service:
 
     def steps_of(self, offer: Offer) -> list[Step]:
         return [step for step in self.steps if step.offer is offer]
+
+    def repeats_routine(self, offer: Offer) -> bool:
+        """Whether, during its routine, one at another age takes people whom the model cannot tell from its own."""
+        steps = [step for step in self.steps if step.cell.routine and np.any(step.change.size)]
+        return any(
+            ours.cell is not other.cell
+            and not ours.cell.ages.keys().isdisjoint(other.cell.ages)
+            and max(ours.change.begins, other.change.begins) < min(ours.change.restored, other.change.restored)
+            for ours in steps
+            if ours.offer is offer
+            for other in steps
+        )
 
     @cached_property
     def ages_reached(self) -> frozenset[int]:

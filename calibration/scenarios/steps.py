@@ -16,7 +16,7 @@ AT_ONCE = 1e-6
 def _begun_after(step: Change, time: float) -> Change | None:
     if time <= step.begins:
         return step
-    if time >= step.restored - AT_ONCE:
+    if time >= step.restored - AT_ONCE or not step.resumes:
         return None
     return replace(step, begins=time, full=max(step.full, time))
 
@@ -35,14 +35,16 @@ class _Later:
 
     def _end_of(self, step: Change) -> float:
         """One that would stop dead while another is rising lasts until that is full, so that the level does not dip."""
+        if not step.resumes:
+            return min([step.ends, *(other.begins for other in self._within(step.begins + AT_ONCE, step.ends))])
         rising = self._within(step.ends, step.ends + AT_ONCE) if step.ends == step.restored else []
         return min(max([step.ends, *(other.full for other in rising)]), self._for_good)
 
     def add(self, written: Change) -> Change | None:
         """Gives the step as it acts beneath them."""
-        if written.begins >= self._for_good:
-            return None
         end = self._end_of(written)
+        if written.begins >= self._for_good or (end <= written.begins and not written.resumes):
+            return None
         step = written if end == written.ends else replace(written, ends=end, restored=end)
         replaced_by = tuple(self._within(step.begins, step.restored))
         if math.isinf(written.ends):

@@ -2,15 +2,14 @@
 
 import sympy as sp
 
-from tbcalib.models.interventions.extension import NOBODY, Extension
+from tbcalib.models.interventions.extension import LINES, NOBODY, Extension
+from tbcalib.models.interventions.protection import FASTEST
 from tbcalib.models.interventions.slot import Reach, agrees, matches, nearest
-from tbcalib.models.parts import State
+from tbcalib.models.parts import POPULATION, State
 
 FINDING = ("symptomatic", "diagnosis")
 """The roles that this needs."""
 ILL = ("asymptomatic", "symptomatic")
-MOST_MISSED = 0.9
-"""A limit on the share of all diagnoses that a cut takes away, which only unreal sizes reach."""
 
 
 def second_line_of(model: Extension, state: State) -> State | None:
@@ -27,25 +26,24 @@ def first_line_of(model: Extension, state: State) -> State:
     return nearest(dict.fromkeys(usual), dict(state.strata))
 
 
-def miss(reach: Reach, people: sp.Expr) -> None:
-    """So many a year are no longer found. The fit took them for routine diagnoses, so those fall."""
+def _take_back(reach: Reach, state: State, treated: State, rate: sp.Expr) -> sp.Expr:
+    """The fit has these people starting treatment, so they are sent back from it. Gives how many a year, negated."""
     model = reach.model
-    starts = model.moving("diagnosis")
-    everyone = sp.Add(NOBODY, *(start.flow.flux for start in starts))
-    share = reach.define("missed", sp.Min(people / everyone, MOST_MISSED))
-    for start in starts:
-        model.scale(start, 1 - share)
-    model.accounts["found"] -= share * everyone
-    model.accounts["assessment"] += share * everyone  # No routine diagnosis is saved.
+    wanted = rate * state.symbol / (sp.Max(treated.symbol, 0) + NOBODY * POPULATION)
+    people = model.add(reach.slot.kind, treated, state, sp.Min(wanted, FASTEST))
+    for line in (line for line in LINES if model.plays(treated, line)):
+        model.accounts[line] -= people
+    return -people
 
 
 def find(reach: Reach, state: State, rate: sp.Expr) -> sp.Expr:
     """Bring people to treatment where a diagnosis would, and to the second line if a test shows resistance. Gives
-    how many a year."""
+    how many a year. A slot that is withdrawn does the reverse."""
     model = reach.model
-    first_line = first_line_of(model, state)
-    second_line = second_line_of(model, state)
-    resistant = reach.number("resistance_found") if second_line else 0
-    to_first = model.add(reach.slot.kind, state, first_line, rate * (1 - resistant))
-    to_second = model.add(reach.slot.kind, state, second_line, rate * resistant)
-    return to_first + to_second
+    shares = {first_line_of(model, state): sp.Integer(1)}
+    if second_line := second_line_of(model, state):
+        resistant = reach.number("resistance_found")
+        shares = dict.fromkeys(shares, 1 - resistant) | {second_line: resistant}
+    if reach.slot.withdrawn:
+        return sp.Add(*(_take_back(reach, state, treated, rate * share) for treated, share in shares.items()))
+    return sp.Add(*(model.add(reach.slot.kind, state, treated, rate * share) for treated, share in shares.items()))

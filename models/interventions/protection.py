@@ -53,18 +53,17 @@ def protect_contacts(reach: Reach, contacts: sp.Expr, protected_share: sp.Expr) 
     In a slot that is withdrawn, the stock has those who lose their protection, and their TB is added.
     """
     model = reach.model
-    withdrawn = reach.slot.withdrawn
     years = reach.number("risk_years")
     efficacy = 1 - reach.number("relative_risk")
     progressions = model.moving("progression")
     starting = reach.define("starting", contacts * protected_share * model.contacts_risk)
     protected = model.stock(reach.slot.input("protected"), starting, years)
-    model.contacts_risk *= 1 + (1 if withdrawn else -1) * protected_share * efficacy
+    model.contacts_risk *= 1 - reach.sign * protected_share * efficacy
     spared = protected / years * reach.number("later_risk") * efficacy
     everyone = sp.Add(NOBODY, *(progression.flow.flux for progression in progressions))
     share = reach.define("averted", sp.Min(spared / everyone, MOST_AVERTED))
     for progression in progressions:
-        (_add_back if withdrawn else _avert)(model, progression, share)
+        (_add_back if reach.slot.withdrawn else _avert)(model, progression, share)
 
 
 def _crowding(reach: Reach, eligible: Sequence[State], twins: Mapping[str, Twins]) -> sp.Expr:
@@ -95,8 +94,7 @@ def protect(
     eligible = {reach.slot.label: reach.among(*WITHOUT_TB) for reach in reaches}
     copied = {}
     for reach in reaches:
-        sign = -1 if reach.slot.withdrawn else 1
-        model.accounts[account] += sign * total(eligible[reach.slot.label], reach.offered)
+        model.accounts[account] += reach.sign * total(eligible[reach.slot.label], reach.offered)
         first = [*eligible[reach.slot.label], *entering(reach)]
         copied[reach.slot.label] = model.reachable(first, model.having(*WITHOUT_TB))
     twins = model.copy(copied)

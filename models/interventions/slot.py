@@ -71,6 +71,7 @@ class Reach:
     def __init__(self, model: Extension, slot: Slot) -> None:
         self.model = model
         self.slot = slot
+        self.sign = -1 if slot.withdrawn else 1
         self.has_ages = bool(age_groups(model.system))
 
     def number(self, name: str) -> sp.Symbol:

@@ -272,3 +272,10 @@ def test_the_commands_from_a_saved_run_to_a_brief(india_run, cli, tmp_path):
     (folder / "options_budget.csv").unlink()
     assert cli("project", folder, "--scenario", "stock_out")[0] == 0
     assert (folder / "brief.html").read_text() == first
+
+
+def test_a_brief_says_plainly_that_a_cut_costs_lives(tb_fit, tmp_path):
+    tb_fit.brief(tb_fit.compare(scenario("screening", "stop", coverage=0, today=0.05), threshold=0))
+    page = (tb_fit.save(tmp_path, report=False) / "brief.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("Stop would cost lives", "saved for each one lost"))
+    assert "avert -" not in page

@@ -319,6 +319,14 @@ def test_only_changes_to_its_own_variables_let_a_save_replace_the_folders(run):
     assert factors(from_netcdf((run / "posterior.kept.nc").read_bytes())) == {"x": 3}
 
 
+def test_a_variable_is_saved_again_to_a_folder_that_was_put_back(run, tmp_path):
+    backup = shutil.copytree(run, tmp_path / "backup")
+    fit = with_variable(load(run), "x", 2)
+    fit.save(run, report=False)
+    shutil.copytree(backup, run, dirs_exist_ok=True)
+    assert factors(load(fit.save(run, report=False)).idata) == {"x": 2}
+
+
 @pytest.mark.parametrize("work", ["variable", "horizon", "notes", "backup"])
 def test_a_spare_copy_with_any_other_work_in_it_outlives_a_plain_save(run, tmp_path, work):
     fit = with_variable(load(run), "x", 2) if work == "variable" else load(run)

@@ -133,6 +133,36 @@ def test_campaigns_that_repeat_end_those_of_an_earlier_table():
     assert rise(*tables, times=np.arange(2027.5, 2035)) == pytest.approx([0.8, 0, 0.8, 0.5, 0, 0, 0.5, 0])
 
 
+@pytest.mark.parametrize(("start", "expected"), [(2027, [0.8, 0, 0]), (2028, [0.7, 0.8, 0])])
+def test_a_campaign_that_another_ends_does_not_resume(start, expected):
+    long = {"kind": "vaccine", "ages": (0, 120), "coverage": 0.7, "scale_up": "3 years"}
+    short = long | {"coverage": 0.8, "scale_up": "1 year", "start": start}
+    assert rise(long, short, times=np.arange(2027.5, 2030)) == pytest.approx(expected)
+
+
+def test_rounds_are_compared_by_the_people_that_they_reach_a_year(posterior):
+    yearly = {"kind": "screening", "coverage": 0.1}
+    assert_same(excess(posterior, yearly, yearly | {"coverage": 0.15, "every": "5 years"}), excess(posterior, yearly))
+    halved = excess(posterior, yearly | {"today": 0.1}, yearly | {"start": START + 1, "every": "2 years"})
+    fewer = excess(posterior, yearly | {"today": 0.1, "coverage": 0.05, "start": START + 1})
+    assert_same(halved, fewer, tolerance=0.05)
+    assert (halved["screened"] < 0).all()
+
+
+def test_a_cut_beside_a_rise_in_another_service_is_said():
+    both = together(molecular(0.1, today=0.5), {"kind": "nutrition", "coverage": 0.5})
+    (note,) = (note for note in Planner(toy_tb.problem())(both).notes if note.code == "cuts_and_raises")
+    assert 'cuts "molecular_testing", but raises "nutrition"' in note
+
+
+def test_one_vaccine_at_two_routine_ages_is_refused_unless_one_follows_the_other():
+    first = {"kind": "vaccine", "coverage": 0, "routine": 0.8}
+    second = first | {"routine_age": 17, "start": START + 3}
+    read_scenario(together(first | {"hold": "2 years"}, second), toy_tb.problem())
+    with pytest.raises(InputError, match="cannot tell who has had it"):
+        read_scenario(together(first, second), toy_tb.problem())
+
+
 def test_a_routine_and_a_campaign_of_two_tables_leave_each_other_alone():
     campaign = {"kind": "vaccine", "coverage": 0.7, "scale_up": "3 years"}
     routine = {"kind": "vaccine", "coverage": 0, "routine": 0.8, "start": START + 1}
@@ -204,8 +234,11 @@ def test_a_small_cut_undoes_about_what_as_small_a_rise_does(posterior, kind):
     assert (cut["deaths"] > 0).all()
     for account in kinds()[kind].accounts:
         assert cut[account] == pytest.approx(-raised[account], rel=0.03)
-    if kind in ("molecular_testing", "nutrition", "preventive_treatment"):
-        assert cut["deaths"] == pytest.approx(-raised["deaths"], rel=0.05)
+    if kind != "short_regimen":  # Its patients also end their treatment sooner, which a horizon cuts short.
+        for count in ("cases", "deaths", "notified", "found"):
+            assert cut[count] == pytest.approx(-raised[count], rel=0.1), count
+        treated = [found["first_line"] + found["second_line"] for found in (cut, raised)]
+        assert treated[0] == pytest.approx(-treated[1], rel=0.1)
 
 
 def totals(posterior, table):
@@ -281,6 +314,7 @@ def test_a_coverage_by_year_is_read_joined_and_written_back(tmp_path):
         (molecular({2027: 0.5}, scale_up="1 year"), "has its own dates"),
         ({"kind": "vaccine", "coverage": {2027: 0.5}, "every": "2 years"}, "Remove `every`"),
         ({"kind": "vaccine", "coverage": 0.2, "today": 0.5}, "cannot be taken back"),
+        (molecular({2026: 0.5}), "before the scenario's `start`"),
         (molecular(0.5, start=2015), "rewrite years that were fitted. Begin it in 2016.*counterfactual = true"),
     ],
 )
@@ -316,6 +350,7 @@ def test_a_budget_gives_all_the_steps_of_a_service_one_effort(posterior):
     )
     chosen = table.budget([1e9]).query("aim == 'dalys' and quantity == 'coverage'")
     assert chosen[["intervention", "median"]].values.tolist() == [["molecular_testing", pytest.approx(0.8)]]
-    cut = Comparison([scenario("contacts", coverage=0.1, today=0.5)], 2035, posterior, Terms(), Progress())
-    with pytest.raises(InputError, match="cuts contacts"):
-        cut.budget()
+    nested = together(*({"kind": "screening", "coverage": 0.2, "ages": ages} for ages in ((15, 99), (15, 34))))
+    for option, message in ((scenario("contacts", coverage=0.1, today=0.5), "cuts contacts"), (nested, "overlap")):
+        with pytest.raises(InputError, match=message):
+            Comparison([option], 2035, posterior, Terms(), Progress()).budget()

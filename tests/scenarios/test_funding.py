@@ -85,6 +85,14 @@ def test_money_that_two_levers_follow_is_counted_once():
     funded = funding_for(Scenario(name="s", start=2027, funding=tables), problem)
     assert [change.size[0] for part in funded for change in part.money] == [-0.2]
     assert [change.lever for part in funded for change in part.services] == ["case_finding", "diagnosis"]
+    restored = Funding(funder="usaid", scale=1, start=2029, lever="diagnosis")
+    funded = funding_for(Scenario(name="s", start=2027, funding=[tables[0], restored]), problem)
+    assert funded[0].services[0].force(np.array([2028.5, 2029.5])).tolist() == [1, 0]
+
+
+def test_a_funder_that_gave_in_one_year_of_three_has_its_mean_share():
+    funds = funds_before(context_with((2021, 2022, 2023), usaid=[0, 0, 30], domestic=[100, 100, 70]))
+    assert funds.shares["usaid"] == pytest.approx(10 / 110, abs=1e-4)
 
 
 @settings(max_examples=15, derandomize=True, database=None, deadline=None)

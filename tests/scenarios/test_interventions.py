@@ -431,6 +431,14 @@ def test_each_cut_costs_lives(built_in):
             assert deaths_under(posterior, {"kind": table.kind, "who": table.who, "today": 0.2, "coverage": 0}) > 0
 
 
+@pytest.mark.parametrize("ages", [(0, 14), (15, 34), (65, 120)])
+def test_a_cut_in_screening_falls_on_the_people_who_had_it(ages):
+    posterior = at_the_priors(**MODELS["ages"])
+    table = {"kind": "screening", "today": 0.1, "ages": ages}
+    cut, raised = (deaths_under(posterior, table | {"coverage": coverage}) for coverage in (0.08, 0.12))
+    assert cut == pytest.approx(-raised, rel=0.05)
+
+
 @pytest.mark.parametrize("kind", ["screening", "vaccine"])
 def test_with_ages_a_table_may_be_split_inside_a_group(kind):
     posterior = at_the_priors(**MODELS["ages"])

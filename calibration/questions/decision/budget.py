@@ -173,8 +173,7 @@ class Budget:
 
     def _coverage_rows(self, efforts: Array) -> Iterator[Row]:
         for knob, coverage, routine in self._efforts.reached(efforts):
-            today = f"Today {knob.today:.0%}." if knob.today else ""
-            yield _row("coverage", {"median": coverage}, "share", knob.label, today)
+            yield _row("coverage", {"median": coverage}, "share", knob.label, knob.note)
             if routine is not None:
                 yield _row("routine", {"median": routine}, "share", knob.label)
 

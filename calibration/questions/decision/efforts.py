@@ -19,11 +19,18 @@ class NoBudget(InputError):
 
 
 class Knob(NamedTuple):
-    """The tables of one service for one group. All of its years take the same effort."""
+    """The tables of one service for one group, each with today's coverage. All take the same effort."""
 
     label: str
-    offers: list[Offer]
-    today: float
+    todays: dict[Offer, float]
+
+    @property
+    def note(self) -> str:
+        offer, today = next(iter(self.todays.items()))
+        ages = offer.table.ages
+        parts = [f"Where {stratum} is {' or '.join(levels)}." for stratum, levels in offer.who]
+        parts += [f"Ages {ages[0]} to {ages[1]}."] if ages else []
+        return " ".join([*parts, f"Today {today:.0%}."] if today else parts)
 
 
 class Reached(NamedTuple):
@@ -43,23 +50,23 @@ def _scaled(amount: Any, effort: float, today: float = 0) -> Any:
 
 
 def _at_effort(knob: Knob, effort: float) -> Iterator[Intervention]:
-    for table in (offer.table for offer in knob.offers):
-        scaled = {"coverage": _scaled(table.coverage, effort, knob.today), "routine": _scaled(table.routine, effort)}
+    for offer, today in knob.todays.items():
+        table = offer.table
+        scaled = {"coverage": _scaled(table.coverage, effort, today), "routine": _scaled(table.routine, effort)}
         yield table.model_copy(update=scaled)
 
 
-def _today_of(offers: Sequence[Offer], options: Sequence[str], plan: Plan) -> float:
+def _check(offers: Sequence[Offer], options: Sequence[str], plan: Plan) -> None:
     """`options` names the scenario that each of the plan's tables is from."""
     kind = offers[0].kind.name
     option, *others = {options[offer.number - 1] for offer in offers}
-    today, *other_todays = plan.todays(offers[0])
+    service = plan.services[offers[0].service]
     if others:
         raise NoBudget(f"Two of the scenarios offer {kind} to the same people. Keep the one with more coverage.")
+    if any(other not in offers for cell in service.cells_of(offers[0]) for other in cell.naming):
+        raise NoBudget(f"{kind} is offered to groups that overlap. For a budget, write it for separate groups.")
     if any(map(plan.falls, offers)):
         raise NoBudget(f'"{option}" cuts {kind}, and a budget is for rises over today\'s coverage. Leave it out.')
-    if other_todays:
-        raise NoBudget(f'"{option}" offers {kind} to groups whose coverage today differs. Give each its own table.')
-    return today
 
 
 def _knobs(options: Sequence[str], plan: Plan) -> list[Knob]:
@@ -74,7 +81,8 @@ def _knobs(options: Sequence[str], plan: Plan) -> list[Knob]:
         kind = offers[0].kind.name
         seen[kind] += 1
         label = f"{kind}_{seen[kind]}" if seen[kind] > 1 else kind
-        knobs.append(Knob(label, offers, _today_of(offers, options, plan)))
+        _check(offers, options, plan)
+        knobs.append(Knob(label, {offer: max(plan.todays(offer)) for offer in offers}))
     return knobs
 
 

@@ -7,14 +7,11 @@ import numpy as np
 import sympy as sp
 
 from tbcalib.models.interventions.extension import NOBODY, total
-from tbcalib.models.interventions.finding import FINDING, ILL, find, findable, miss
+from tbcalib.models.interventions.finding import FINDING, ILL, find, findable
 from tbcalib.models.interventions.protection import FASTEST, PREVENTING, protect_contacts
 from tbcalib.models.interventions.slot import Reach
 from tbcalib.notes import remark
 from tbcalib.scenarios.interventions.kind import HOUSEHOLDS, Draft, Kind
-
-TRACING_YEARS = sp.Rational(1, 4)
-"""Assumed: from a patient's notification to a contact's. With none, the diagnoses would be defined by themselves."""
 
 
 class Contacts(Kind):
@@ -38,7 +35,9 @@ class Contacts(Kind):
             draft.notes.append(
                 remark("assessed_today", self.name, f"{known.value:.0%} of contacts are assessed today.")
             )
-        # A cut in those treated is one in those assessed, in proportion.
+        if draft.falls:
+            text = "It is assumed that a cut in the contacts treated cuts those assessed in proportion."
+            draft.notes.append(remark("fewer_assessed", self.name, text))
         cut = assessed * np.minimum(draft.levers["coverage"], 0) / (draft.today or 1)
         draft.levers["assessed"] = np.maximum(draft.coverage - assessed, 0) + cut
 
@@ -50,16 +49,9 @@ class Contacts(Kind):
         ill = [state for state in model.having(*ILL) if findable(model, state)]
         rate = reach.define("finding", sp.Min(found / (total(ill) + NOBODY), FASTEST))
         model.notify(sp.Add(*(find(reach, state, rate) for state in ill)))
-        model.accounts["contact"] += assessed
-        model.accounts["preventive_treatment"] += contacts * reach.lever()
+        model.accounts["contact"] += reach.sign * assessed
+        model.accounts["preventive_treatment"] += reach.sign * contacts * reach.lever()
         protect_contacts(reach, contacts, reach.lever() * reach.number("completion"))
 
     def withdraw(self, reach: Reach) -> None:
-        model = reach.model
-        contacts = reach.define("contacts", model.notified * reach.number("contacts_per_case"))
-        unassessed = contacts * reach.lever("assessed")
-        lost = reach.define("lost", unassessed * reach.number("already_ill") * reach.number("linked"))
-        miss(reach, model.stock(reach.slot.input("waiting"), lost, TRACING_YEARS) / TRACING_YEARS)
-        model.accounts["contact"] -= unassessed
-        model.accounts["preventive_treatment"] -= contacts * reach.lever()
-        protect_contacts(reach, contacts, reach.lever() * reach.number("completion"))
+        self.add(reach)

@@ -36,7 +36,7 @@ class Nutrition(Kind):
 
     def add(self, reach: Reach) -> None:
         model = reach.model
-        coverage = -reach.lever() if reach.slot.withdrawn else reach.lever()
+        coverage = reach.sign * reach.lever()
         contacts = model.notified * reach.number("contacts_per_case")
         # Only those who are notified can be given food.
         fed = reach.define("fed", coverage * sp.Min(1, model.notified / (model.diagnosed + NOBODY)))

@@ -8,7 +8,7 @@ import sympy as sp
 
 from tbcalib.arrays import Array
 from tbcalib.models.interventions.extension import total
-from tbcalib.models.interventions.finding import FINDING, ILL, find, findable, miss
+from tbcalib.models.interventions.finding import FINDING, ILL, find, findable
 from tbcalib.models.interventions.protection import WITHOUT_TB
 from tbcalib.models.interventions.slot import MOST_TAKEN, OLDEST, Reach
 from tbcalib.models.parts import State
@@ -80,10 +80,10 @@ class Screening(Kind):
         if all(TESTS[test] != "molecular_test" for test in draft.keys["tests"]):
             numbers["resistance_found"] = 0.0
 
-    def _count(self, reach: Reach, sign: int = 1) -> None:
+    def _count(self, reach: Reach) -> None:
         model = reach.model
         for stage, roles in STAGES.items():
-            screened = sign * total(reach.among(*roles), reach.offered)
+            screened = reach.sign * total(reach.among(*roles), reach.offered)
             model.accounts["screened"] += screened
             for account in TEST_ACCOUNTS:
                 model.accounts[account] += screened * reach.number(f"{account}_reached_{stage}")
@@ -103,5 +103,4 @@ class Screening(Kind):
             reach.model.notify(sp.Add(*found))
 
     def withdraw(self, reach: Reach) -> None:
-        self._count(reach, sign=-1)
-        miss(reach, sp.Add(*(reach.hazard(share) * state.symbol for state, share in _findable(reach))))
+        self.add_all([reach])

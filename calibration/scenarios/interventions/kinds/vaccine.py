@@ -77,12 +77,12 @@ class Vaccine(Kind):
 
     def changes(self, draft: Draft, course: Change) -> list[Change]:
         """Routine vaccination follows the course. Each campaign is at full speed for as long as that rises.
-        Campaigns that repeat take the place of an earlier table's, between them too."""
+        A campaign ends one that is under way. Those that repeat end an earlier table's, between them too."""
         lasting = course.full - course.begins
         every = to_years(draft.keys["every"] or "1000 years")
         campaign = course.on("coverage", draft.levers["coverage"])
         campaigns = [
-            replace(campaign, begins=time, full=time, ends=time + lasting, restored=time + lasting)
+            replace(campaign, begins=time, full=time, ends=time + lasting, restored=time + lasting, resumes=False)
             for time in np.arange(course.begins, min(course.ends, LAST_YEAR), every).tolist()
         ]
         between = [replace(campaign, full=course.begins, size=0 * campaign.size)] if draft.keys["every"] else []
