@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.errors import InputError
 from tbcalib.models import System
 from tbcalib.models.parts import POPULATION
 from tbcalib.outcome import Paths
@@ -14,6 +15,7 @@ from tbcalib.projection.run import Compiled, Run, Tick
 from tbcalib.projection.stepping import CHECKED, Stepping
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.planned import Planned
+from tbcalib.solvers.signs import NegativeError
 
 
 class Simulator:
@@ -53,6 +55,7 @@ class Intervened:
         self._plain = plain
         self._wider = wider
         self._numbers = {name: value for plan in plans for name, value in plan.numbers.items()}
+        self._cut = sorted({plan.slot.kind for plan in plans if plan.slot.withdrawn})
         self._columns = np.full(len(plain.system.tallies), wider.system.tallies.index(POPULATION))
         for output in sorted(plain.system.outputs, key=lambda output: bool(output.count)):
             self._columns[list(plain.system.tallies_of[output.name])] = wider.system.tallies_of[output.name]
@@ -85,4 +88,13 @@ class Intervened:
     ) -> Paths:
         """As `Simulator.run`."""
         first = self._ending_wide(before) if before else self._widened(self._plain.initial(draws))
-        return self._narrowed(self._wider.run(name, self.coefficients(draws), times, first, changes, stepping, tick))
+        try:
+            paths = self._wider.run(name, self.coefficients(draws), times, first, changes, stepping, tick)
+        except NegativeError as error:
+            if not self._cut:
+                raise
+            raise InputError(
+                f'"{name}" cuts more of {" and ".join(self._cut)} than the fit can have had: it would leave fewer than '
+                "no notifications. Check `today`."
+            ) from error
+        return self._narrowed(paths)

@@ -281,6 +281,12 @@ def test_contacts_who_lose_their_treatment_get_their_later_risk_back():
     assert cut["cases"] == pytest.approx(-raised["cases"], rel=0.03)
 
 
+def test_a_cut_of_more_than_the_fit_has_is_refused():
+    posterior = toy_tb.posterior(first_ill=1e-3, diagnosis=0.5, resistant=1.0)
+    with pytest.raises(InputError, match=r"cuts more of screening than the fit can have had.*`today`"):
+        excess(posterior, {"kind": "screening", "today": 0.9, "coverage": 0, "start": START + 1})
+
+
 def test_a_bundled_option_is_no_cut_where_todays_coverage_is_higher_but_a_file_like_it_is(tmp_path):
     context = toy_tb.CONTEXT | {"molecular_testing": Fact((0.9,), "a test")}
     posterior = toy_tb.posterior(context=context, first_ill=1e-3, diagnosis=1.0, death=0.5)
