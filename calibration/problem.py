@@ -97,9 +97,10 @@ class Problem:
     @property
     def last_whole_year(self) -> int:
         """The same, of yearly figures: months may go on into a year that is not over."""
-        return max(target.year for target in yearly(self.targets) if target.year <= self.last_fitted_year)
+        last = self.last_fitted_year
+        return max(target.year for target in yearly(self.targets) if target.year <= last)
 
-    @property
+    @cached_property
     def first_open_year(self) -> int:
         """The first that is not fitted whole, and so the first that a plan can change."""
         return self.last_whole_year + 1 if yearly(self.targets) else math.floor(self.system.start)

@@ -1,6 +1,8 @@
 """Unit costs: the bundled ones, and a user's table of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from tbcalib.data.studies import published_facts
@@ -33,7 +35,8 @@ class Cost:
     """The country that a bundled one is for."""
 
 
-def bundled_costs(iso3: str) -> dict[str, Cost]:
+@cache
+def bundled_costs(iso3: str) -> Mapping[str, Cost]:
     facts = published_facts("costs")
     found = {}
     lender = next(iter(facts["countries"]))

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ValidationError
 
 from tbcalib.data.dates import read_period
 from tbcalib.errors import InputError
+from tbcalib.problem import LAST_YEAR
 from tbcalib.scenarios.dates import to_time, to_years
 
 
@@ -58,6 +59,8 @@ def _coverage(value: Any) -> Any:
     table = {str(year).strip(): _share(share) for year, share in value.items()}
     if len(table) < max(len(value), 1) or not all(re.fullmatch("[12][0-9]{3}", year) for year in table):
         raise ValueError('a table of coverage gives each of some years once, as { "2027" = 0.4, "2028" = 0.6 }')
+    if int(max(table)) > LAST_YEAR:
+        raise ValueError(f"no projection goes past {LAST_YEAR}. Remove the later years")
     return dict(sorted(table.items()))
 
 

@@ -86,4 +86,4 @@ def parts_of(service: Service) -> Sequence[Part]:
         start = written.cell.start if service.lacks_ages else 0
         for withdrawn, step in _by_direction(written):
             found[withdrawn, start, step.draft.fingerprint].append(step)
-    return [Part(service, key[0], steps) for key, steps in sorted(found.items(), key=lambda item: item[0])]
+    return [Part(service, key[0], steps) for key, steps in sorted(found.items(), key=lambda item: item[0][:2])]

@@ -4,12 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tbcalib.arrays import Array
 from tbcalib.models.interventions.slot import OLDEST, ROUTINE, Levels, age_groups
 from tbcalib.problem import Problem
 from tbcalib.scenarios.change import Change
@@ -58,6 +58,7 @@ class Service:
         self.kind = offers[0].kind
         self.reported = problem.context.get(self.kind.name) if self.kind.reported else None
         self._problem = problem
+        self._draft = cache(self._new_draft)
         self._age_groups = age_groups(problem.system) if "ages" in self.kind.keys else {}
         self.lacks_ages = "ages" in self.kind.keys and not self._age_groups
 
@@ -87,9 +88,10 @@ class Service:
                 for offer in self.offers
                 if all(level_of[stratum] in wanted for stratum, wanted in offer.who)
             }
-            for age in ages:
-                if offers := tuple(offer for offer, band in bands.items() if age in band):
-                    found.setdefault(offers, Cell(offers, routine)).ages[levels].append(age)
+            edges = {edge for band in bands.values() for edge in (band.start, band.stop) if edge in ages}
+            for first, end in pairwise(sorted({ages.start, *edges, ages.stop})):
+                if offers := tuple(offer for offer, band in bands.items() if first in band):
+                    found.setdefault(offers, Cell(offers, routine)).ages[levels] += range(first, end)
         return list(found.values())
 
     @cached_property
@@ -130,8 +132,8 @@ class Service:
         """Today's coverages among the people to whom a table is addressed."""
         return {self.today(cell, offer) for cell in self.cells_of(offer)}
 
-    def _draft(self, offer: Offer, coverage: Array, cell: Cell) -> Draft:
-        today = self.today(cell, offer)
+    def _new_draft(self, offer: Offer, start: float, today: float, *, today_given: bool) -> Draft:
+        coverage = offer.coverage[start]
         if offer.table.at_least or not self.kind.can_fall:
             coverage = np.maximum(coverage, today)
         draft = Draft(
@@ -141,7 +143,7 @@ class Service:
             coverage=coverage,
             routine=offer.routine,
             today=today,
-            today_given=self.stating_today(cell) is not None,
+            today_given=today_given,
             numbers={**offer.sizes, "round": to_years(offer.table.given("every") or "1 year")},
             levers={"coverage": coverage - today},
         )
@@ -150,9 +152,11 @@ class Service:
 
     def _written(self, cell: Cell) -> Iterator[tuple[tuple[float, float], Step]]:
         """Each with its rank: a later one counts for more, and of two that start together the higher a year."""
+        today_given = self.stating_today(cell) is not None
         for offer in cell.offers:
+            today = self.today(cell, offer)
             for course, coverage in offer.courses():
-                draft = self._draft(offer, coverage, cell)
+                draft = self._draft(offer, course.begins, today, today_given=today_given)
                 for change in self.kind.changes(draft, course):
                     if (change.lever == ROUTINE) == cell.routine:
                         level = draft.routine if cell.routine else coverage / offer.round_years

@@ -316,6 +316,7 @@ def test_a_coverage_by_year_is_read_joined_and_written_back(tmp_path):
     [
         (molecular({}), "each of some years once"),
         (molecular({"2027-03": 0.5}), "each of some years once"),
+        (molecular({2207: 0.5}), "past 2100"),
         (molecular({2027: 50}), "Write 50% as 0.5"),
         (molecular({2027: 0.5}, scale_up="1 year"), "has its own dates"),
         ({"kind": "vaccine", "coverage": {2027: 0.5}, "every": "2 years"}, "Remove `every`"),

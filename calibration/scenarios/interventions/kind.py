@@ -47,9 +47,9 @@ class Draft:
         return bool((self.coverage < self.today).any())
 
     @cached_property
-    def fingerprint(self) -> bytes:
+    def fingerprint(self) -> int:
         """The same for drafts with the same numbers."""
-        return b"".join(name.encode() + np.asarray(x, float).tobytes() for name, x in sorted(self.numbers.items()))
+        return hash(tuple((name, np.asarray(x, float).tobytes()) for name, x in sorted(self.numbers.items())))
 
 
 class Kind:
