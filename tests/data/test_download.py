@@ -18,6 +18,7 @@ import trustme
 
 import tbcalib
 from tbcalib.catalogue.prepare import prepare
+from tbcalib.data.funds import funds_before
 from tbcalib.data.who import download
 from tbcalib.errors import InputError
 from tbcalib.evidence.request import Request
@@ -146,7 +147,7 @@ def test_the_files_on_funding_are_fetched_too_but_none_is_needed(server, cli, mo
     monkeypatch.setitem(FILES, "budget", b"<html>Gone</html>")
     status, _, err = cli("data", "fetch")
     assert (status, "Only interventions and funding use that file" in err) == (0, True)
-    assert prepare(Request("Namibia")).context["usaid"].value == 0.25
+    assert funds_before(prepare(Request("Namibia")).context).shares["usaid"] == 0.25
 
 
 def test_a_passing_fault_is_retried_and_compression_is_undone(server):
