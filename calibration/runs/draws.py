@@ -46,14 +46,13 @@ def hashes_of(idata: Any) -> dict[str, str]:
     }
 
 
-def changed_variables(idata: Any, expected: Mapping[str, str]) -> list[str]:
+def changed_variables(found: Mapping[str, str], expected: Mapping[str, str]) -> list[str]:
     """Those that differ or are gone. Further variables, such as a user derives, change nothing."""
-    found = hashes_of(idata)
     return [name for name, digest in expected.items() if found.get(name) != digest]
 
 
 def check_unchanged(record: Record) -> None:
-    if changed := changed_variables(record.idata, record.draws):
+    if changed := changed_variables(hashes_of(record.idata), record.draws):
         raise InputError(
             f"`idata` was changed after the fit, in {listed(changed)}, so its verdict no longer holds. Work on "
             "`idata.copy()`. To make a run from other draws, use `with_posterior`."

@@ -122,11 +122,16 @@ class Reader:
         return idata
 
     @cached_property
+    def variables(self) -> dict[str, str]:
+        """The hashes of those in its posterior's file."""
+        return draws.hashes_of(self._idata)
+
+    @cached_property
     def _stored(self) -> Stored:
         stored = Stored(
             manifest=self._as_written,
             model=self._vouched_for(MODEL, "model"),
-            hash_draws=lambda: draws.hashes_of(self._idata),
+            hash_draws=lambda: self.variables,
             hash_file=lambda name: hash_of_bytes(_read(self.folder / name) or b""),
         )
         return migrated(stored)
@@ -143,7 +148,7 @@ class Reader:
         sampled = {record.problem.parameter_of[name].name for name in record.problem.uncertain}
         if not sampled <= set(group(self._idata, "posterior")):
             raise _damaged(self.folder / POSTERIOR, "does not belong with this run's manifest")
-        if changed := draws.changed_variables(self._idata, record.draws):
+        if changed := draws.changed_variables(self.variables, record.draws):
             raise _damaged(self.folder / POSTERIOR, f"was changed after the fit, in {listed(changed)}")
         return record
 
@@ -179,7 +184,7 @@ def _run_in(reader: Reader, cores: int, progress: Progress) -> Run:
             )
             progress.say_once(notice("other_version", str(reader.folder), text))
     folder = reader.folder.resolve()
-    variables = {folder: draws.hashes_of(record.idata)}
+    variables = {folder: reader.variables}
     return replace(run, seen={(folder, record.identity): record.asked}, variables_seen=variables)
 
 

@@ -65,7 +65,7 @@ class Plan:
         return any(np.any(step.change.size) for step in self.services[offer.service].steps_of(offer))
 
     def falls(self, offer: Offer) -> bool:
-        return any(step.draft.falls for step in self.services[offer.service].steps_of(offer))
+        return self.services[offer.service].falls(offer)
 
     def notes_on(self, offer: Offer) -> list[Note]:
         notes = notes_on(offer, self.services[offer.service], self.planner.demography, self.name)

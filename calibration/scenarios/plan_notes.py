@@ -38,7 +38,7 @@ def _on_others(offer: Offer, service: Service, scenario: str) -> Iterator[Note]:
     elif others:
         text = f'In "{scenario}", each coverage of {name} takes the place of the one before it, for the same people.'
         yield remark("steps", scenario, text)
-    if any(step.draft.falls for step in service.steps_of(offer)):
+    if service.falls(offer):
         yield remark("falls", name, f'In "{scenario}", the coverage of {name} falls below today\'s.')
 
 

@@ -178,6 +178,9 @@ class Service:
     def steps_of(self, offer: Offer) -> list[Step]:
         return [step for step in self.steps if step.offer is offer]
 
+    def falls(self, offer: Offer) -> bool:
+        return any(step.draft.falls for step in self.steps_of(offer))
+
     def repeats_routine(self, offer: Offer) -> bool:
         """Whether, during its routine, one at another age takes people whom the model cannot tell from its own."""
         steps = [step for step in self.steps if step.cell.routine and np.any(step.change.size)]

@@ -59,8 +59,7 @@ class Extension:
     """`accounts` has what interventions add to each account, a year. `described` gives those with their descriptions.
 
     `regimens` has, for each state of treatment that an intervention added, what a start there adds to the accounts.
-    `contacts_risk` is the share
-    of the contacts' risk that interventions have left so far.
+    `contacts_risk` is the share of the contacts' risk that interventions have left so far.
     """
 
     def __init__(self, system: System, described: Mapping[str, str]) -> None:
