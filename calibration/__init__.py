@@ -15,7 +15,7 @@ from typing import Any
 logging.getLogger("pytensor.configdefaults").addFilter(lambda record: "g++ not" not in record.getMessage())
 
 _EXPORTS = {
-    "api": ("fit", "load", "run", "simulate", "targets"),
+    "api": ("fit", "load", "model", "run", "simulate", "targets"),
     "batches.api": ("batch",),
     "catalogue.covid.api": ("pandemic",),
     "catalogue.phases": ("Phase",),
@@ -25,6 +25,7 @@ _EXPORTS = {
     "errors": ("InputError", "SolverError"),
     "evidence.inputs": ("ModelInputs", "ModelSetup"),
     "evidence.request": ("Needs",),
+    "extending": ("from_draws", "sample"),
     "fitted": ("Fit",),
     "questions.decision.comparison": ("Comparison",),
     "questions.preview": ("Preview",),

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from tbcalib.fitted import Fit
+    from tbcalib.inference.bridge.extension import Extension
     from tbcalib.simulation import Simulation
 
 
@@ -90,7 +91,38 @@ def fit(options: FitOptions) -> "Fit":
     return sample(_prepare(options, reporter), settings, cores, reporter)
 
 
-def sample(problem: Problem, settings: Settings, cores: int, progress: Progress, *, to_save: bool = False) -> "Fit":
+@takes(FitOptions)
+def model(options: FitOptions) -> Any:
+    """A country's model in PyMC, before any fit. It remembers the options, for `tbcalib.sample`.
+
+    Returns
+    -------
+    pymc.Model
+        It has a free variable for each parameter; an observed one for each indicator, such as `incidence`; and each
+        output by year, such as `fitted_prevalence`.
+
+    Examples
+    --------
+    >>> with tbcalib.model("India", data="bundled") as model:
+    ...     prior = pm.sample_prior_predictive()
+    """
+    from tbcalib.inference.bridge.model import natural_model
+    from tbcalib.inference.calibrate import origin_for
+
+    settings = settings_of(options)
+    reporter = as_progress(options.progress)
+    return natural_model(origin_for(_prepare(options, reporter), settings, choose_cores(options.cores), reporter))
+
+
+def sample(
+    problem: Problem,
+    settings: Settings,
+    cores: int,
+    progress: Progress,
+    *,
+    to_save: bool = False,
+    extension: "Extension | None" = None,
+) -> "Fit":
     """With its verdict on the screen. One that is `to_save` is kept in a spare place until it is."""
     from tbcalib.fitted import Fit
     from tbcalib.report.summary import reality_lines, verdict_lines
@@ -100,7 +132,7 @@ def sample(problem: Problem, settings: Settings, cores: int, progress: Progress,
 
     if to_save:
         require_hdf5()
-    new = sampled(problem, settings, cores, progress)
+    new = sampled(problem, settings, cores, progress, extension)
     if to_save:
         keep_spare(new)
     for line in verdict_lines(new.record.diagnostics):

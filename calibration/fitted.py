@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tbcalib.catalogue.scenarios import usual_options
+from tbcalib.compat import inference_data
+from tbcalib.inference import schema
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.notes import Note
 from tbcalib.options.sampling import Settings
@@ -63,6 +65,16 @@ class Fit:
         return self._run.record.idata
 
     @property
+    def idata_joint(self) -> Any:
+        """`idata` with the joint likelihood as its `log_likelihood`, for ArviZ's prior sensitivity."""
+        return schema.with_joint_likelihood(self.idata)
+
+    @property
+    def idata_left_out(self) -> Any:
+        """`idata` with each target predicted given all the others, for ArviZ's LOO-PIT and other left-out checks."""
+        return schema.with_left_out(self.problem, self.idata, self.settings.seed)
+
+    @property
     def problem(self) -> Problem:
         """The place, the equations (`problem.system`), the priors and the targets."""
         return self._run.record.problem
@@ -105,8 +117,13 @@ class Fit:
 
     @cached_property
     def model(self) -> Any:
-        """The posterior as a `pm.Model` with a variable for each parameter, to inspect or to extend."""
-        return sampling.pymc_model(self._run.record)
+        """Its priors and targets as a `pm.Model`, to inspect or to extend. It is as `tbcalib.model` gives it."""
+        return self._new_model()
+
+    def _new_model(self) -> Any:
+        from tbcalib.inference.bridge.model import natural_model
+
+        return natural_model(sampling.origin_of(self._run.record))
 
     def with_posterior(self, idata: Any) -> "Fit":
         """Another run, from draws of `model` that you sampled yourself, as after adding evidence to it.
@@ -114,7 +131,7 @@ class Fit:
         Parameters
         ----------
         idata
-            What `pm.sample` returned. Variables of your own are kept, and must converge too.
+            As in `tbcalib.from_draws`.
 
         Returns
         -------
@@ -127,7 +144,7 @@ class Fit:
         ...     pm.Normal("study", mu=model["care_seeking_rate"], sigma=0.5, observed=2)
         ...     extended = fit.with_posterior(pm.sample())
         """
-        return Fit(sampling.adopted(self._run, idata))
+        return Fit(sampling.adopted(self.model, idata, self._run.cores, self._run.progress, self._new_model))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -153,6 +170,11 @@ class Fit:
     def estimates(self) -> pd.DataFrame:
         """Every indicator by year, for the baseline and the scenarios so far: the contents of estimates.csv."""
         return self._run.table("estimates")
+
+    @property
+    def predictions(self) -> Any:
+        """The draws behind `estimates`, as ArviZ's group `predictions`: the contents of predictions.nc."""
+        return inference_data({"predictions": self._run.predictions})
 
     @property
     def impact(self) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """Sample a problem's posterior, round after round, until its checks pass or the budget ends."""
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,9 +14,10 @@ from tbcalib.errors import InputError, SolverError
 from tbcalib.inference import nuts, quick, warm_up
 from tbcalib.inference.check import DRAWS, SolverCheck, compare
 from tbcalib.inference.density import Density
-from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.nuts import Chains, Round
-from tbcalib.inference.results import assemble
+from tbcalib.inference.origin import Origin
+from tbcalib.inference.results import assemble, with_verdict
+from tbcalib.inference.schema import Groups
 from tbcalib.inference.shear.fit import refit_shear
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.solver_choice import SolverChoice
@@ -22,9 +25,13 @@ from tbcalib.inference.soundness import Soundness
 from tbcalib.inference.task import task_of
 from tbcalib.inference.uncompiled_check import compare_uncompiled
 from tbcalib.inference.verdict import HIGHEST_RHAT, LEAST_CHAINS, MOST_DIVERGENT, Diagnostics, Mixing, measure_mixing
+from tbcalib.notes import notice
 from tbcalib.options.sampling import Settings
 from tbcalib.problem import Problem
-from tbcalib.progress import Progress
+from tbcalib.progress import SILENT, Progress
+
+if TYPE_CHECKING:
+    from tbcalib.inference.bridge.extension import Extension
 
 PILOT = Round(tune=75, draws=80, target_accept=0.85, max_depth=5)
 TARGET_ACCEPT = (0.85, 0.92, 0.955, 0.975, 0.986, 0.993, 0.997)
@@ -39,6 +46,9 @@ STUCK_BELOW = 0.05
 """With fewer effective draws a draw than this, a chain was held in a narrow place, which shorter steps can leave."""
 MOST_GROWTH = 3
 """A round adds at most this many times the draws that are kept."""
+
+
+Draw = Callable[[Density, Shear, Array, Round, Sequence[int], int, Callable[[int], None]], Chains]
 
 
 def _stuck(mixing: Mixing) -> bool:
@@ -58,19 +68,33 @@ def _more_draws(mixing: Mixing, first_round: int) -> int:
 
 
 class _Sampler:
-    def __init__(self, choice: SolverChoice, settings: Settings, cores: int, progress: Progress) -> None:
+    """`draw` makes the draws that are kept. All that comes before them is nutpie's."""
+
+    def __init__(
+        self, choice: SolverChoice, settings: Settings, cores: int, progress: Progress, draw: Draw = nuts.sample
+    ) -> None:
         self.choice, self.settings, self.cores, self.progress = choice, settings, cores, progress
+        self.draw = draw
         self.rng = np.random.default_rng(settings.seed)
         self.shear: Shear
         self.starts: Array
-        self.rounds = self.caution = 0
+        self.rounds = self.caution = self.gradients_elsewhere = 0
+        first = settings.target_accept or (quick.TARGET_ACCEPT if settings.quick else TARGET_ACCEPT[0])
+        self.target_accepts = [first, *(x for x in TARGET_ACCEPT if x > first)]
 
-    def _run(self, description: str, plan: Round, density: Density) -> Chains:
+    def _run(self, description: str, plan: Round, density: Density, draw: Draw = nuts.sample) -> Chains:
         seeds = self.rng.integers(2**62, size=len(self.starts)).tolist()
         with self.progress.stage(description, len(self.starts) * (plan.tune + plan.draws)) as tick:
-            chains = nuts.sample(density, self.shear, self.starts, plan, seeds, self.cores, tick)
+            before = density.solver.gradients
+            chains = draw(density, self.shear, self.starts, plan, seeds, self.cores, tick)
+        if density.solver.gradients - before < (steps := int(chains.statistics["n_steps"].sum())):
+            self.gradients_elsewhere += steps  # `pm.sample` ran the chains in other processes.
         self.starts = chains.z[:, -1]
         return chains
+
+    @property
+    def target_accept(self) -> float:
+        return self.target_accepts[self.caution]
 
     def _refit(self, chains: Chains) -> None:
         self.shear = refit_shear(self.choice.fast, self.shear, chains.pooled, self.rng, self.cores)
@@ -85,13 +109,16 @@ class _Sampler:
     def _mixing(self, chains: Chains) -> Mixing:
         density = self.choice.fast
         theta = density.standard.natural(chains.z)
-        return measure_mixing(theta, density.solver.task.free, chains.statistics["diverging"])
+        return measure_mixing(theta, self.choice.names, chains.statistics["diverging"])
 
-    def sample_quickly(self) -> tuple[Chains, Mixing, SolverCheck | None]:
+    def sample_briefly(self) -> Chains:
         self.rounds = 1
         if self.choice.on_grid:
             self.choice.correct(self.starts, self.cores)
-        chains = self._run("Sampling briefly", quick.plan_for(self.choice.fast), self.choice.fast)
+        return self._run("Sampling briefly", quick.plan_for(self.choice.fast, self.target_accept), self.choice.fast)
+
+    def sample_quickly(self) -> tuple[Chains, Mixing, SolverCheck | None]:
+        chains = self.sample_briefly()
         return chains, self._mixing(chains), self._check(chains)
 
     def _warm_up(self) -> None:
@@ -105,7 +132,8 @@ class _Sampler:
                 choice.refine(["its steps may be unstable"])
             self._refit(pilot)
             pilot = self._run("Warming up again", PILOT, choice.fast)
-        self._take_care(pilot, PILOT_EXCESSES)
+        if self.settings.target_accept is None:
+            self._take_care(pilot, PILOT_EXCESSES)
         self._refit(pilot)
         if choice.on_grid:
             warm_up.refine_grid(choice, self.shear, pilot.pooled, rng, self.cores)
@@ -121,17 +149,17 @@ class _Sampler:
         """Shorten the sampler's steps if too many draws diverged, and more so if far too many did."""
         excess = chains.statistics["diverging"].mean() / MOST_DIVERGENT
         moves = max(at_least, sum(excess > times for times in excesses))
-        self.caution = min(self.caution + moves, len(TARGET_ACCEPT) - 1)
+        self.caution = min(self.caution + moves, len(self.target_accepts) - 1)
 
     def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         self._warm_up()
         settings, kept = self.settings, None
-        plan = Round(settings.tune, settings.draws, TARGET_ACCEPT[self.caution])
+        plan = Round(settings.tune, settings.draws, self.target_accept)
         while True:
             self.rounds += 1
             again = f", round {self.rounds} of at most {settings.rounds}" if self.rounds > 1 else ""
             failures = self.choice.failures
-            chains = self._run(f"Sampling{again}", plan, self.choice.sampled)
+            chains = self._run(f"Sampling{again}", plan, self.choice.sampled, self.draw)
             chains = chains if kept is None else kept.extended(chains)
             mixing = self._mixing(chains)
             last = self.rounds == settings.rounds or settings.chains < LEAST_CHAINS
@@ -150,29 +178,81 @@ class _Sampler:
                 self.choice.refine(["its solves fail"])
             self._refit(chains)
             self._take_care(chains, EXCESSES, at_least=int(_stuck(mixing)))
-            plan = replace(plan, target_accept=TARGET_ACCEPT[self.caution])
+            plan = replace(plan, target_accept=self.target_accept)
             if _worth_keeping(mixing):
                 kept, plan = chains, replace(plan, draws=_more_draws(mixing, settings.draws))
             elif not mixing.too_divergent:
                 plan = replace(plan, draws=2 * plan.draws)
 
 
-def calibrate(
-    problem: Problem, settings: Settings, cores: int, progress: Progress, likelihood: Likelihood | None = None
-) -> tuple[Any, Diagnostics]:
-    """The draws as ArviZ's groups, and the verdict."""
+def _check_free(problem: Problem) -> None:
     if not task_of(problem).free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give at least one a range.")
+
+
+def origin_for(problem: Problem, settings: Settings, cores: int, progress: Progress) -> Origin:
+    """For a model that has not been fitted. A grid's step must suit the posterior, so it is chosen on a quick fit.
+    Where that cannot be made CVODES solves, so that the user can still look at the priors."""
+    _check_free(problem)
+    soundness = Soundness(problem)
+    soundness.check_pulses(soundness.prior)
+    if settings.solver != "grid":
+        return Origin(problem, settings)
+    with threadpool_limits(1), progress.stage("Choosing the solver's step"):
+        choice = SolverChoice(problem, "grid", progress)
+        sampler = _Sampler(choice, Settings(seed=settings.seed, quick=True), cores, SILENT)
+        try:
+            sampler.find_starts()
+        except SolverError as error:
+            progress.say(notice("no_grid", "model", f"the model is solved by CVODES, and may not sample. {error}"))
+            return Origin(problem, settings)
+        z = sampler.sample_briefly().pooled
+        warm_up.refine_grid(choice, sampler.shear, z, sampler.rng, cores)
+        return Origin(problem, settings, choice.grid).accurate_at(choice.fast.standard.natural(z))
+
+
+def _sampler_for(
+    problem: Problem, settings: Settings, cores: int, progress: Progress, extension: "Extension | None"
+) -> _Sampler:
+    if extension is None and settings.sampler != "pymc":
+        return _Sampler(SolverChoice(problem, settings.solver, progress), settings, cores, progress)
+    from tbcalib.inference.bridge import straight
+    from tbcalib.inference.bridge.added import Terms
+    from tbcalib.inference.bridge.extension import Extension
+    from tbcalib.inference.bridge.model import natural_model
+
+    terms = Terms(extension or Extension(natural_model(Origin(problem, settings))))
+    choice = SolverChoice(problem, settings.solver, progress, terms.added())
+    draw = partial(straight.sample, terms) if settings.sampler == "pymc" else nuts.sample
+    return _Sampler(choice, settings, cores, progress, draw)
+
+
+def _groups(problem: Problem, sampler: _Sampler, chains: Chains, extension: "Extension | None") -> Groups:
+    density = sampler.choice.sampled
+    ours = [name for name in sampler.choice.names if name in problem.uncertain]
+    groups = assemble(problem, density, ours, chains.z, chains.statistics, sampler.rng, sampler.cores)
+    groups["sample_stats"].attrs["target_accept"] = sampler.target_accept
+    if extension is None:
+        return groups
+    from tbcalib.inference.bridge.own_groups import in_units, with_own
+
+    own = in_units(extension, groups["posterior"], density.standard.natural(chains.z)[..., len(ours) :])
+    return with_own(extension, groups | {"posterior": groups["posterior"].assign(own)}, sampler.rng)
+
+
+def calibrate(
+    problem: Problem, settings: Settings, cores: int, progress: Progress, extension: "Extension | None" = None
+) -> tuple[Any, Diagnostics]:
+    """The draws as ArviZ's groups, and the verdict. An `extension` of the problem's PyMC model is sampled with it."""
+    _check_free(problem)
     began = time.perf_counter()
     # Threads inside BLAS would fight the chains for cores, and make sums depend on their number.
     with threadpool_limits(1):
         soundness = Soundness(problem)
         with progress.stage("Compiling the model"):
             soundness.check_pulses(soundness.prior)
-            choice = SolverChoice(
-                problem, likelihood or Likelihood(problem.targets, problem.errors), settings.solver, progress
-            )
-        sampler = _Sampler(choice, settings, cores, progress)
+            sampler = _sampler_for(problem, settings, cores, progress, extension)
+        choice = sampler.choice
         try:
             sampler.find_starts()
         except SolverError:
@@ -186,22 +266,20 @@ def calibrate(
         reasons += uncompiled.reasons
         failures, last_failure = choice.failures, choice.last_failure
         with progress.stage("Drawing predictions"):
-            density = choice.sampled
-            idata = assemble(problem, density, chains, reasons, sampler.rng, cores)
-    grid = {"refinement": choice.refinement, "correction": choice.correction}
+            idata = with_verdict(_groups(problem, sampler, chains, extension), settings.sampler, reasons)
     diagnostics = Diagnostics(
         converged=not reasons,
         reasons=reasons,
         **asdict(mixing),
-        gradient_evaluations=choice.gradients,
+        gradient_evaluations=choice.gradients + sampler.gradients_elsewhere,
         solver_failures=failures,
         last_solver_failure=last_failure,
         pareto_k=check.pareto_k if check else None,
         seconds=time.perf_counter() - began,
         rounds=sampler.rounds,
-        solver=density.solver.name,
+        solver=choice.sampled.solver.name,
         approximate=quick.reliability(mixing, check, uncompiled) if settings.quick else None,
-        solver_check=asdict(check) | grid if check else None,
+        solver_check=asdict(check) | (choice.grid or {}) if check else None,
         uncompiled_check=asdict(uncompiled),
     )
     return idata, diagnostics

@@ -23,7 +23,7 @@ class Density:
 
     @property
     def size(self) -> int:
-        return len(self.solver.task.free)
+        return len(self.standard.a)
 
     def values(self, z: Array) -> Array:
         return self.solver.values(self.standard.natural(z))
@@ -46,9 +46,7 @@ class Density:
         return float(heights[0]), gradients[0]
 
     def _log_and_gradients(self, z: Array) -> tuple[Array, Array]:
-        values, pulls = self.solver.gradients_at(
-            self.standard.natural(z), lambda row: np.matmul(*self.likelihood.residuals(row))
-        )
+        values, pulls = self.solver.gradients_at(self.standard.natural(z), self.likelihood.pull)
         gradients = -pulls * self.standard.slope(z) - z
         # Row by row, so that no sum depends on the size of the batch.
         heights = [self.likelihood.log_density(row) - point @ point / 2 for row, point in zip(values, z, strict=True)]

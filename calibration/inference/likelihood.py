@@ -149,6 +149,10 @@ class Likelihood:
             r[places], jacobian[places, places] = self.independent.residuals(values)
         return r, jacobian
 
+    def pull(self, values: Array) -> Array:
+        """Minus the gradient of the log likelihood."""
+        return np.asarray(np.matmul(*self.residuals(values)))
+
     def log_density(self, values: Array) -> Any:
         r = self._logged(values)
         terms = np.where(self.is_limit, special.log_ndtr(r), -0.5 * r**2 - self._log_observed)
@@ -176,6 +180,13 @@ class Likelihood:
         r = self.whitened(values)
         given_rest = np.where(self.is_logged, r, 0) @ self.whitener / np.sqrt(self._precisions)
         return np.asarray(np.where(self.is_logged, given_rest, r))
+
+    def draw_given_rest(self, values: Array, rng: np.random.Generator) -> Array:
+        """Each figure as it could have been published, given all the others as they were. It goes with `pointwise`."""
+        gaps = rng.standard_normal(values.shape) - np.where(self.is_logged, self.conditional_gaps(values), 0)
+        drawn: Array = self.observed * np.exp(gaps / np.sqrt(self._precisions))
+        drawn[..., self.independent.places] = self.independent.draw(values, rng)
+        return drawn
 
     def draw(self, values: Array, rng: np.random.Generator) -> Array:
         """Figures that could have been published, were `values` the truth."""

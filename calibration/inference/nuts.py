@@ -19,10 +19,9 @@ from tbcalib.inference.shear.density import ShearedDensity, library
 from tbcalib.inference.shear.transform import Shear
 
 # nutpie's names for what ArviZ calls the keys.
-_STATISTICS = {
+STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
-    "lp": "logp",
     "n_steps": "n_steps",
     "tree_depth": "depth",
     "step_size": "step_size",
@@ -134,4 +133,4 @@ def sample(
         return np.array([(x.flatten() if name == "sheared" else x).to_numpy(zero_copy_only=False) for x in columns])
 
     z = shear.to_standard(kept(draws, "sheared").reshape(len(runs), plan.draws, -1))
-    return Chains(z, {ours: kept(statistics, theirs) for ours, theirs in _STATISTICS.items()})
+    return Chains(z, {ours: kept(statistics, theirs) for ours, theirs in STATISTICS.items()})

@@ -15,6 +15,7 @@ from tbcalib.inference.uncompiled_check import UncompiledCheck
 from tbcalib.inference.verdict import Mixing
 
 TUNE, LEAST_DRAWS, MOST_DRAWS = 30, 40, 125
+TARGET_ACCEPT = 0.8
 EFFORT = 2e7
 """Draws a chain times a gradient's effort times the dimension's root: about the same work for any model."""
 CHECK_DRAWS = 16
@@ -23,9 +24,9 @@ GRADES = (("good", 0.15, 1.05, 0.02), ("rough", 0.5, 1.25, 0.1))
 """Each with the most that it allows of the error, R-hat and the share of divergent draws. Below them is "poor"."""
 
 
-def plan_for(density: Density) -> Round:
+def plan_for(density: Density, target_accept: float) -> Round:
     draws = EFFORT / (density.solver.effort * math.sqrt(density.size))
-    return Round(TUNE, int(np.clip(draws, LEAST_DRAWS, MOST_DRAWS)), 0.8, max_depth=4)
+    return Round(TUNE, int(np.clip(draws, LEAST_DRAWS, MOST_DRAWS)), target_accept, max_depth=4)
 
 
 def reliability(mixing: Mixing, check: SolverCheck | None, uncompiled: UncompiledCheck) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tbcalib.arrays import Array
 from tbcalib.inference.density import Density
+from tbcalib.inference.extended import Added, ExtendedLikelihood, WithParameters
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.standard import standard_map
 from tbcalib.inference.task import task_of
@@ -25,20 +27,36 @@ FINEST = 32
 class SolverChoice:
     """`fast` is the density on the present grid, and `reference` the one on CVODES."""
 
-    def __init__(self, problem: Problem, likelihood: Likelihood, solver_name: str, progress: Progress) -> None:
+    def __init__(self, problem: Problem, solver_name: str, progress: Progress, added: Added | None = None) -> None:
+        self._added = added
         self._progress, self.refinement = progress, 1
         self.correction: list[float] | None = None
         self._near: Array | None = None
+        self._used: list[Solver] = []
         task = task_of(problem)
-        solver = GridSolver(task)
+        self._task = replace(task, readings=(*task.readings, *added.readings)) if added else task
+        self.names = added.names if added else task.free
+        self._standard = added.standard if added else standard_map(problem, task.free)
+        self._likelihood = ExtendedLikelihood(problem, added) if added else Likelihood(problem.targets, problem.errors)
+        self.fast: Density
+        self._use_grid(None)
         say_if_slow(progress)
-        self.fast = Density(standard_map(problem, task.free), likelihood, solver)
-        self.reference = replace(self.fast, solver=CvodesSolver(task))
+        self.reference = self._density(CvodesSolver(self._task))
         self._asked = self.reference if solver_name == "cvodes" else None
-        self._used: list[Solver] = [self.reference.solver, solver]
         if solver_name == "sunode":
-            self._asked = replace(self.fast, solver=SunodeSolver(task))
-            self._used.append(self._asked.solver)
+            self._asked = self._density(SunodeSolver(self._task))
+
+    def _density(self, solver: Solver) -> Density:
+        self._used.append(solver)
+        return Density(
+            self._standard, self._likelihood, WithParameters(solver, len(self.names)) if self._added else solver
+        )
+
+    @property
+    def grid(self) -> dict[str, Any] | None:
+        """The settings of the grid on which the draws are made, for the targets."""
+        correction = self.correction and self.correction[: len(self._likelihood.observed)]
+        return {"refinement": self.refinement, "correction": correction} if self.on_grid else None
 
     @property
     def sampled(self) -> Density:
@@ -68,23 +86,21 @@ class SolverChoice:
     def correct(self, z: Array, cores: int) -> None:
         """Take out of each reading the error that it has on average at the points `z`. Much of the grid's error is
         the same all over the posterior, so this often allows a longer step."""
-        ratios = np.log(self.reference.values_at(z, cores) / self.fast.values_at(z, cores))
+        ratios = np.log(self.reference.values_at(z, cores) / self.fast.values_at(z, cores))[:, : self._grid.size]
         solved = ratios[np.isfinite(ratios).all(axis=1)]
         if len(solved):
             self._use_grid((np.exp(solved.mean(axis=0)) * (self.correction or 1.0)).tolist())
 
     def stay_near(self, z: Array) -> None:
         """From now on each search for an equilibrium begins at this point's."""
-        if isinstance(solver := self.fast.solver, GridSolver):
-            self._near = solver.pools(self.fast.standard.natural(z))
+        if not self.exact:
+            self._near = self._grid.pools(self._standard.natural(z)[: len(self._task.free)])
             self._use_grid(self.correction)
 
     def _use_grid(self, correction: list[float] | None) -> None:
         self.correction = correction
-        self.fast = replace(
-            self.fast, solver=GridSolver(self.fast.solver.task, self.refinement, correction, self._near)
-        )
-        self._used.append(self.fast.solver)
+        self._grid = GridSolver(self._task, self.refinement, correction, self._near)
+        self.fast = self._density(self._grid)
 
     @property
     def gradients(self) -> int:

@@ -23,7 +23,7 @@ class Soundness:
         self.prior = np.random.default_rng(0).standard_normal((PRIOR_DRAWS, len(self._task.free)))
 
     def _coefficients(self, z: Array) -> Array:
-        thetas = self._standard.natural(z[thinned(len(z), POSTERIOR_DRAWS)])
+        thetas = self._standard.natural(z[thinned(len(z), POSTERIOR_DRAWS), : len(self._task.free)])
         return np.array([self._task.complete(theta) for theta in thetas])
 
     def check_pulses(self, z: Array) -> None:

@@ -47,15 +47,16 @@ class UncompiledCheck:
 def compare_uncompiled(density: Density, z: Array) -> UncompiledCheck:
     """At a few of the draws `z`, which were sampled on this density."""
     task, z = density.solver.task, z[thinned(len(z), DRAWS)]
-    thetas, solver = density.standard.natural(z), UncompiledSolver(task)
+    thetas, solver = density.standard.natural(z)[:, : len(task.free)], UncompiledSolver(task)
     try:
         right = np.array([solver.values(theta) for theta in thetas])
     except FailedSolve as failed:
         return UncompiledCheck(len(z), np.nan, np.nan, "", str(Failure(failed.reason, failed.time, {})))
-    fitted = density.values_at(z, 1)
+    fitted = density.values_at(z, 1)[:, : len(task.readings)]
     stepless = CvodesSolver(task).values_at(thetas) if density.solver.name == "grid" else fitted
     with np.errstate(all="ignore"):
         errors = np.abs(fitted / right - 1)
         unexplained = np.maximum(errors - np.nan_to_num(np.abs((fitted - stepless) / right)), 0).max(axis=0)
-    worst = density.likelihood.labels[int(unexplained.argmax())]
+    labels = density.likelihood.labels
+    worst = [*labels, *(f"{x.output} {x.start:g}" for x in task.readings[len(labels) :])][int(unexplained.argmax())]
     return UncompiledCheck(len(z), float(errors.max()), float(unexplained.max()), worst)

@@ -9,9 +9,10 @@ from tbcalib.hashes import hash_of_bytes, hash_of_data
 from tbcalib.models import serial
 from tbcalib.runs.csv_files import to_csv
 from tbcalib.runs.draws import check_unchanged, to_netcdf
-from tbcalib.runs.folder import DIAGNOSTICS, MANIFEST, MODEL, POSTERIOR
+from tbcalib.runs.folder import DIAGNOSTICS, MANIFEST, MODEL, POSTERIOR, TABLE_FILES
 from tbcalib.runs.manifest import asked_in, to_manifest
 from tbcalib.runs.migrations import Json
+from tbcalib.runs.predictions import PREDICTIONS, to_file
 from tbcalib.runs.record import Asked
 from tbcalib.runs.results import Tables, calculation, joined
 from tbcalib.runs.run import Run
@@ -58,7 +59,10 @@ def contents_of(run: Run, posterior: bytes, pages: Contents) -> Contents:
     results = _at_hand(run)
     model = serial.to_dict(record.problem.system)
     diagnostics = record.diagnostics.to_dict()
-    tables = {f"{name}.csv": to_csv(x, record.diagnostics.warning) for name, x in joined(results.values()).items()}
+    tables = {
+        TABLE_FILES[name]: to_file(x, record) if name == PREDICTIONS else to_csv(x, record.diagnostics.warning)
+        for name, x in joined(results.values()).items()
+    }
     contents = {POSTERIOR: posterior, MODEL: _json(model, None), DIAGNOSTICS: _json(diagnostics), **tables, **pages}
     hashes = {
         "model": hash_of_data(model),

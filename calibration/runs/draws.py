@@ -1,7 +1,7 @@
 """posterior.nc, and the hashes that tie its draws to their verdict."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,13 +38,13 @@ def _hash_of(variable: xr.DataArray) -> str:
     return hash_of_bytes(numbers.data)[:16]
 
 
-def hashes_of(idata: Any) -> dict[str, str]:
+def hashes_of(idata: Any, but: Container[str] = ()) -> dict[str, str]:
     """By "group/variable"."""
     return {
         f"{name}/{key}": _hash_of(variable)
         for name, dataset in sorted(groups(idata).items())
         for key, variable in sorted(dataset.data_vars.items(), key=lambda item: str(item[0]))
-        if _numeric(variable)
+        if _numeric(variable) and f"{name}/{key}" not in but
     }
 
 
@@ -76,19 +76,19 @@ def check_unchanged(record: Record) -> None:
         )
 
 
-def to_netcdf(idata: Any) -> bytes:
+def to_netcdf(idata: Any, *, packed: bool = True) -> bytes:
     """Made in memory: HDF5 crashes the process when a disk fills, and needs locks that some drives lack."""
     require_hdf5()
     from h5netcdf import CompatibilityError
 
     datasets = groups(idata)
-    packed = {
-        f"/{name}": {key: {"zlib": True} for key, x in dataset.variables.items() if _numeric(x) and x.ndim}
+    encoding = {
+        f"/{name}": {key: {"zlib": packed} for key, x in dataset.variables.items() if _numeric(x) and x.ndim}
         for name, dataset in datasets.items()
     }
     tree = xr.DataTree.from_dict(datasets | {"/": xr.Dataset(attrs=idata.attrs)})
     try:
-        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=packed))
+        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
     except (TypeError, ValueError, CompatibilityError) as error:
         raise InputError(
             f"`idata` cannot be saved: {error}. Make each attribute that you added a number or a text."

@@ -21,10 +21,21 @@ MANIFEST, POSTERIOR, MODEL, DIAGNOSTICS = "manifest.json", "posterior.nc", "mode
 REPORT = "report.html"
 TABLES = (
     *("fit", "fit_monthly", "reality", "today"),
-    *("estimates", "impact", "monthly", "monthly_excess", "recovery", "milestones", "attributable", "forecast"),
+    *(
+        "estimates",
+        "predictions",
+        "impact",
+        "monthly",
+        "monthly_excess",
+        "recovery",
+        "milestones",
+        "attributable",
+        "forecast",
+    ),
     *(f"options_{name}" for name in ("value", "resources", "information", "basis", "draws", "budget", "budget_today")),
 )
-FIT_FILES = (POSTERIOR, MODEL, DIAGNOSTICS, *(f"{name}.csv" for name in TABLES), REPORT, MANIFEST)
+TABLE_FILES = {name: f"{name}.csv" for name in TABLES} | {"predictions": "predictions.nc"}
+FIT_FILES = (POSTERIOR, MODEL, DIAGNOSTICS, *TABLE_FILES.values(), REPORT, MANIFEST)
 """All that a new run may write."""
 BRIEF_FILES = ("brief.html", "brief.xlsx")
 FILES = (*FIT_FILES, *BRIEF_FILES)

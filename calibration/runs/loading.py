@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
-from tbcalib.compat import group
+from tbcalib.compat import Samples, group, groups
 from tbcalib.errors import InputError
 from tbcalib.hashes import hash_of_bytes, hash_of_data
+from tbcalib.inference.schema import JOINT, completed
 from tbcalib.limits import RUN_JSON_BYTES
 from tbcalib.models.future import FORECAST
 from tbcalib.notes import Note, notice
 from tbcalib.progress import Progress
 from tbcalib.runs import draws, swap
 from tbcalib.runs.csv_files import TEXTS, from_csv
-from tbcalib.runs.folder import DIAGNOSTICS, MANIFEST, MODEL, POSTERIOR, TABLES, restore
+from tbcalib.runs.folder import DIAGNOSTICS, MANIFEST, MODEL, POSTERIOR, TABLE_FILES, TABLES, restore
 from tbcalib.runs.manifest import record_of
 from tbcalib.runs.migrations import FORMAT_VERSION, Json, Stored, migrated
+from tbcalib.runs.predictions import PREDICTIONS, from_file
 from tbcalib.runs.record import Record
 from tbcalib.runs.results import Tables, calculation
 from tbcalib.runs.run import Run
@@ -59,9 +62,19 @@ def _read(path: Path) -> bytes | None:
 
 
 def _parsed(name: str, content: bytes) -> pd.DataFrame:
+    if name == PREDICTIONS:
+        return from_file(content)
     if name.startswith("options_"):
         return from_csv(content, _OPTIONS_TEXTS).fillna(dict.fromkeys(_OPTIONS_TEXTS, ""))
     return from_csv(content)
+
+
+def _with_all_groups(record: Record) -> Record:
+    """Those that earlier releases did not write follow from the others. The next save writes them."""
+    before = record.samples.held
+    idata = xr.DataTree.from_dict(completed(record.problem, groups(before)) | {"/": xr.Dataset(attrs=before.attrs)})
+    known = {f"{name}/{key}" for name, dataset in groups(before).items() for key in dataset}
+    return replace(record, samples=Samples(idata), draws={**record.draws, **draws.hashes_of(idata, but=known)})
 
 
 class Reader:
@@ -166,14 +179,16 @@ class Reader:
             raise _damaged(self.folder / POSTERIOR, "does not belong with this run's manifest")
         if changed := draws.changed_variables(self.variables, record.draws):
             raise _damaged(self.folder / POSTERIOR, f"was changed after the fit, in {listed(changed)}")
-        return record
+        return record if JOINT in self._idata else _with_all_groups(record)
 
     def tables(self, names: Iterable[str]) -> Tables:
         """Those that are as the run wrote them."""
         intact = {}
         for name in names:
-            content = _read(self.folder / f"{name}.csv")
-            if content is not None and hash_of_bytes(content) == self.manifest["hashes"]["files"].get(f"{name}.csv"):
+            content = _read(self.folder / TABLE_FILES[name])
+            if content is not None and hash_of_bytes(content) == self.manifest["hashes"]["files"].get(
+                TABLE_FILES[name]
+            ):
                 intact[name] = _parsed(name, content)
         return intact
 
@@ -209,7 +224,7 @@ def _run_in(reader: Reader, cores: int, progress: Progress) -> Run:
         if reader.manifest["results"]["calculation"] == calculation():
             run = Run.of(record, cores, progress, reader.results())
         else:
-            as_saved = reader.tables(name for name in TABLES if not name.startswith("options_"))
+            as_saved = reader.tables(name for name in TABLES if not name.startswith(("options_", PREDICTIONS)))
             run = replace(Run.of(record, cores, progress), as_saved=as_saved)
             progress.say_once(*_on_other_version(reader, record))
     folder = reader.folder.resolve()

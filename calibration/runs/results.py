@@ -30,6 +30,7 @@ from tbcalib.questions.forecast import forecast_series, forecast_table
 from tbcalib.questions.projected import Projection
 from tbcalib.questions.today import today_table
 from tbcalib.reality.table import reality_table
+from tbcalib.runs.predictions import PREDICTIONS, as_table
 from tbcalib.scenarios.checks import horizon_for
 from tbcalib.scenarios.scenario import Scenario
 
@@ -101,7 +102,7 @@ class Course(Result):
             "monthly": tables.monthly(contrast.name, contrast.changed),
             "milestones": pd.DataFrame(reached, columns=milestones.MILESTONE_COLUMNS),
         }
-        return _under_future(posterior, found)
+        return _under_future(posterior, found) | {PREDICTIONS: as_table(contrast.name, yearly)}
 
 
 @dataclass(frozen=True)
@@ -249,7 +250,8 @@ class Results:
         return self.stored[key]
 
     def tables(self, results: Iterable[Result]) -> Tables:
-        return joined(map(self.get, results))
+        """But for the draws, which are large and seldom wanted."""
+        return joined({name: x for name, x in self.get(result).items() if name != PREDICTIONS} for result in results)
 
     def projection(self, results: Sequence[Result]) -> Projection:
         """From what `projected` gives. Each course's draws are taken while they are still in memory. The tables are

@@ -8,6 +8,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from tbcalib.compat import Samples, group, set_attribute
 from tbcalib.errors import InputError, SolverError
 from tbcalib.evidence.context import read_context
@@ -28,6 +30,7 @@ from tbcalib.runs import results
 from tbcalib.runs.draws import check_unchanged, hashes_of
 from tbcalib.runs.manifest import basis_of, installed_versions
 from tbcalib.runs.options import kept_options
+from tbcalib.runs.predictions import PREDICTIONS, as_dataset
 from tbcalib.runs.record import Asked, Brief, Record, with_replaced
 from tbcalib.runs.results import Result, Results, Tables
 from tbcalib.scenarios.checks import check_scenarios, past_horizon
@@ -188,6 +191,11 @@ class Run:
     @property
     def projected(self) -> Tables:
         return self.results.tables(self.projections)
+
+    @property
+    def predictions(self) -> xr.Dataset:
+        table = results.joined(map(self.results.get, self.projections))[PREDICTIONS]
+        return as_dataset(table, self.record)
 
     def table(self, name: str) -> Any:
         """One that is not about options, as it stands; None if it has none."""

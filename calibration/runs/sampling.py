@@ -1,11 +1,16 @@
 """A new run: from our own sampler, or from draws that the user made."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tbcalib.inference.likelihood import Likelihood
+from tbcalib.errors import InputError
+from tbcalib.inference.given_draws import read_draws
+from tbcalib.inference.origin import OUTPUT_DRAWS, Origin
+from tbcalib.inference.results import coefficient_draws
+from tbcalib.inference.series import series_of
 from tbcalib.inference.task import task_of
 from tbcalib.notes import caution
 from tbcalib.options.sampling import Settings
@@ -13,45 +18,73 @@ from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.runs.record import Record
 from tbcalib.runs.run import Run
-from tbcalib.solvers.base import Solver
-from tbcalib.solvers.cvodes import CvodesSolver
-from tbcalib.solvers.grid import GridSolver
+from tbcalib.solvers.sunode_solver import has_sunode
+from tbcalib.text import listed
 
-SAMPLED_BY_USER = caution(
-    "sampled_by_user",
-    "posterior",
-    "these draws were sampled by the user, from a PyMC model that may hold further evidence. Such evidence is not "
-    "saved or listed here, and may include figures that are shown as not fitted.",
-)
+if TYPE_CHECKING:
+    from tbcalib.inference.bridge.extension import Extension
+
+SAMPLED_BY_USER = "sampled_by_user"
+"""The code of the note in a run whose posterior does not follow from its problem and settings alone."""
 
 
-def sampled(problem: Problem, settings: Settings, cores: int, progress: Progress) -> Run:
+def _noting(problem: Problem, *, by_user: bool, added: list[str]) -> Problem:
+    """An earlier such note is dropped: a run's model has nothing of what was added to it before."""
+    said = ["these draws were sampled by the user."] if by_user else []
+    if added:
+        opening = "These were" if by_user else "these were"
+        said.append(
+            f"{opening} added to the model in PyMC: {'; '.join(added)}. They may hold figures shown as not fitted."
+        )
+    elif by_user:
+        said.append("They may rest on evidence that is not listed here.")
+    notes = [note for note in problem.notes if note.code != SAMPLED_BY_USER]
+    notes += [caution(SAMPLED_BY_USER, "posterior", " ".join(said))] if said else []
+    return replace(problem, notes=tuple(notes))
+
+
+def sampled(
+    problem: Problem, settings: Settings, cores: int, progress: Progress, extension: "Extension | None" = None
+) -> Run:
     from tbcalib.inference.calibrate import calibrate
 
-    idata, diagnostics = calibrate(problem, settings, cores, progress)
+    idata, diagnostics = calibrate(problem, settings, cores, progress, extension)
+    if extension:
+        problem = _noting(problem, by_user=False, added=extension.description())
     return Run.new(problem, settings, idata, diagnostics, cores, progress)
 
 
-def _solver(record: Record) -> Solver:
-    """The one that sampled."""
-    task = task_of(record.problem)
-    check = record.diagnostics.solver_check
-    return GridSolver(task, check["refinement"], check.get("correction")) if check else CvodesSolver(task)
+def origin_of(record: Record) -> Origin:
+    """With the solver that sampled."""
+    problem, check = record.problem, record.diagnostics.solver_check
+    grid = {"refinement": check["refinement"], "correction": check.get("correction")} if check else None
+    thetas = coefficient_draws(problem, record.samples.held, OUTPUT_DRAWS)[:, task_of(problem).free_index]
+    settings = replace(record.settings, quick=False)
+    if settings.solver == "sunode" and not has_sunode():
+        settings = replace(settings, solver="cvodes")
+    return Origin(problem, settings, grid).accurate_at(thetas)
 
 
-def pymc_model(record: Record) -> Any:
-    from tbcalib.inference.pymc_model import natural_model
+def adopted(model: Any, draws: Any, cores: int, progress: Progress, bare: Callable[[], Any] | None = None) -> Run:
+    """From draws of one of our models. If they are not of what was added to it, they are taken to be of the `bare`
+    model that this function gives, or of some unknown extension of it."""
+    from tbcalib.inference.bridge.adopt import adopt
+    from tbcalib.inference.bridge.extension import Extension
 
-    problem = record.problem
-    return natural_model(problem, Likelihood(problem.targets, problem.errors), _solver(record))
-
-
-def adopted(run: Run, idata: Any) -> Run:
-    """`idata` has draws of the run's PyMC model."""
-    from tbcalib.inference.adopt import adopt
-
-    record = run.record
-    rng = np.random.default_rng(record.settings.seed)
-    idata, diagnostics = adopt(record.problem, _solver(record), record.diagnostics, idata, rng, run.cores)
-    problem = replace(record.problem, notes=tuple(dict.fromkeys([*record.problem.notes, SAMPLED_BY_USER])))
-    return Run.new(problem, replace(record.settings, quick=False), idata, diagnostics, run.cores, run.progress)
+    extension = Extension(model)
+    problem = extension.origin.problem
+    given = read_draws(draws, problem)
+    ours = {series.name for series in series_of(problem)}
+    theirs = set(extension.observed) if given.observed is None else given.observed - ours
+    added = extension.description()
+    if theirs != set(extension.observed):
+        if bare is None:
+            raise InputError(
+                f"Only one of the draws and the model observes {listed(sorted(theirs ^ {*extension.observed}))}. "
+                "Give the model that was sampled."
+            )
+        extension = Extension(bare())
+        added = [f"{name}, an observation of which nothing more is known" for name in sorted(theirs)]
+    settings = replace(extension.origin.settings, quick=False)
+    idata, diagnostics = adopt(extension, given, np.random.default_rng(settings.seed), cores)
+    return Run.new(_noting(problem, by_user=True, added=added), settings, idata, diagnostics, cores, progress)

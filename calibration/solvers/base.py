@@ -60,6 +60,11 @@ class Solver(ABC):
     """How many solves cost no more than one."""
 
     @property
+    def size(self) -> int:
+        """How many values a solve gives."""
+        return len(self.task.readings)
+
+    @property
     def effort(self) -> int:
         """Grows as the work of one gradient does."""
         return self.tape_size
@@ -136,7 +141,7 @@ class PythonSolver(Solver):
         try:
             values, kept = self._solve(theta)
             for value, reading in zip(values, self.task.readings, strict=True):
-                if not 0 < value < np.inf:
+                if self.task.positive and not 0 < value < np.inf:
                     raise FailedSolve(NOT_POSITIVE if value <= 0 else NOT_FINITE, reading.start)
         except FailedSolve as failed:
             self._count(failed, theta)

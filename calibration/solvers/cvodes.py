@@ -46,6 +46,7 @@ class CvodesSolver(PythonSolver):
         states, added = np.split(kept, [np.prod(self._shapes[0])])
         solution = Solution(list(states.reshape(self._shapes[0])), added.reshape(self._shapes[1]))
         (above, below), each = self._integrals(solution), np.arange(len(weights))
+        below = np.where(weights == 0, 1, below)  # A share of nobody does no harm while it has no weight.
         sums_bar = np.zeros((len(weights), solution.added.shape[1]))
         sums_bar[each, self._above] += weights * self._scales / below
         sums_bar[each, self._below] -= weights * self._scales * above / below**2

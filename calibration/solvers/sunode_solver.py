@@ -21,8 +21,12 @@ from tbcalib.solvers.task import NUDGE, Task
 _CHECKPOINT = 2000
 
 
+def has_sunode() -> bool:
+    return find_spec("sunode") is not None
+
+
 def require_sunode() -> None:
-    if find_spec("sunode") is None:
+    if not has_sunode():
         raise InputError(
             "--solver sunode needs the package sunode, which pip cannot install. In a conda environment run "
             '`conda install -c conda-forge sunode "sundials<6"`, or use --solver cvodes, which needs nothing more.'

@@ -37,12 +37,16 @@ def input_map(system: System, times: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Task:
-    """Readings of a system, as a function of the coefficients in `free`. The others take `fixed` values."""
+    """Readings of a system, as a function of the coefficients in `free`. The others take `fixed` values.
+
+    If the readings must be `positive`, a solve fails where one is not. Otherwise a share of nobody is NaN.
+    """
 
     system: System
     free: tuple[str, ...]
     fixed: Mapping[str, float]
     readings: tuple[Reading, ...]
+    positive: bool = True
 
     @cached_property
     def free_index(self) -> NDArray[np.int64]:

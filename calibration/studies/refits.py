@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from tbcalib.arrays import Array
-from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.modes import climb, find_modes
 from tbcalib.inference.solver_choice import SolverChoice
 from tbcalib.priors import Prior
@@ -27,7 +26,7 @@ def modes(problems: Sequence[Problem], seed: int, cores: int) -> tuple[Array, xr
     stall, so two more begin at the first problem's mode and at the last one found."""
     rows, fitting, earlier = [], [], list[dict[str, float]]()
     for problem in problems:
-        density = SolverChoice(problem, Likelihood(problem.targets, problem.errors), "grid", Progress()).fast
+        density = SolverChoice(problem, "grid", Progress()).fast
         task = density.solver.task
         starts = [np.array([z.get(name, 0.0) for name in task.free]) for z in (*earlier[:1], *earlier[1:][-1:])]
         found = find_modes(density, 2, np.random.default_rng(seed), cores)

@@ -3,18 +3,27 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import toys
 import xarray as xr
+from fits import fit_of
 from scipy import special, stats
 
 import tbcalib
-from tbcalib.compat import group, inference_data
+from tbcalib.compat import arviz, group, groups, inference_data
 from tbcalib.fitted import Fit
+from tbcalib.inference.bridge import straight
+from tbcalib.inference.bridge.added import Terms
+from tbcalib.inference.bridge.extension import Extension
+from tbcalib.inference.shear.density import ShearedDensity
+from tbcalib.inference.shear.transform import Shear
+from tbcalib.inference.solver_choice import SolverChoice
 from tbcalib.inference.task import task_of
 from tbcalib.options.sampling import Settings
 from tbcalib.progress import Progress
+from tbcalib.solvers.task import Reading
 
 pytestmark = pytest.mark.each_pymc
 
@@ -50,6 +59,96 @@ def sampled(fit):
         return pm.sample(700, tune=300, chains=4, cores=1, nuts_sampler="pymc", random_seed=1, progressbar=False)
 
 
+def new_model(fit):
+    return fit_of(fit._run.record).model
+
+
+def with_survey(fit):
+    """A survey of 2010 that may be biased, and a study of one parameter."""
+    with new_model(fit) as model:
+        bias = pm.LogNormal("bias", 0, 0.1)
+        seen = pm.Deterministic("seen", bias * model["fitted_prevalence"], dims="year")
+        pm.LogNormal("survey", pm.math.log(seen[model.coords["year"].index(2010)]), 0.05, observed=4e4)
+        pm.Potential("study", pm.logp(pm.Normal.dist(model["beta"], 0.3), 1.5))
+    return model
+
+
+@pytest.fixture(scope="module")
+def with_survey_on_grid(fit, grid):
+    """The bias is integrated out."""
+    values, heights = grid
+    task = replace(task_of(fit.problem), readings=(Reading("prevalence", 2010, 2011),))
+    prevalence = toys.GridSolver(task, 2).values_at(np.column_stack(list(values.values())))
+    added = stats.norm(np.log(prevalence[:, 0]), np.hypot(0.1, 0.05)).logpdf(np.log(4e4))
+    return values, heights + np.nan_to_num(added, nan=-np.inf) + stats.norm(values["beta"], 0.3).logpdf(1.5)
+
+
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_an_observation_of_an_output_gives_the_posterior_on_a_grid(fit, with_survey_on_grid, sampler, tmp_path):
+    extended = tbcalib.sample(with_survey(fit), sampler=sampler, chains=4, cores=1, progress=False)
+    assert extended.converged, extended.diagnostics.reasons
+    assert_posterior(extended, *with_survey_on_grid)
+    loaded = tbcalib.load(extended.save(tmp_path, report=False), progress=False)
+    (note,) = (x for x in loaded.warnings if x.code == "sampled_by_user")
+    assert all(x in note for x in ("bias ~ LogNormal(0, 0.1)", "on fitted_prevalence, observed as 40000", "study"))
+    found = groups(loaded.idata)
+    seen, terms = found["posterior"].seen.sel(year=2010), found["log_likelihood"].targets.sel(target="survey")
+    assert terms.values == pytest.approx(stats.lognorm(0.05, scale=seen).logpdf(4e4))
+    assert found["observed_data"].survey == found["observed_data"].targets.sel(target="survey") == 4e4
+    assert np.log(found["posterior_predictive"].survey / seen).std() == pytest.approx(0.05, rel=0.1)
+    assert np.log(found["prior"].bias).std() == pytest.approx(0.1, rel=0.1)
+    parts = [*found["log_prior"].values(), *found["joint_log_likelihood"].values()]
+    assert found["sample_stats"].lp.values == pytest.approx(sum(parts).values)
+
+
+def test_the_compiled_density_of_an_extended_model_is_the_models(fit):
+    model = with_survey(fit)
+    terms = Terms(Extension(model))
+    added = terms.added()
+    assert added.readings == (Reading("prevalence", 2010, 2011),)
+    density = SolverChoice(fit.problem, "grid", Progress(), added).fast
+    shear = Shear(np.zeros(4), 0.3 * np.eye(4), np.full(4, 0.2))
+    straightened = straight.straightened(terms, density, shear)
+    both = straightened.compile_fn([straightened.logp(), straightened.dlogp()], mode="FAST_COMPILE")
+    sheared = ShearedDensity(density, shear)
+    for e in np.random.default_rng(0).standard_normal((3, 4)):
+        found = np.append(*sheared(e))
+        assert found == pytest.approx(np.append(*both({straight.POINT: e})), rel=1e-6)
+        assert found == pytest.approx(np.append(*sheared.in_numpy(e)), rel=1e-6)
+        r, jacobian = density.linearise(z := shear.to_standard(e))
+        assert -r @ jacobian - z == pytest.approx(density.log_and_gradient(z)[1], rel=1e-6)
+
+
+def test_a_threshold_on_an_output_is_heeded_though_it_has_no_gradient(fit):
+    with new_model(fit) as model:
+        pm.Potential("below", pm.math.switch(model["fitted_incidence"][8] < 4e4, 0, -np.inf))
+    assert Terms(Extension(model)).added().readings == (Reading("incidence", 2008, 2009),)
+
+
+def test_a_parameter_that_is_set_with_pm_do_is_fixed_in_the_run(fit):
+    fixed = tbcalib.sample(pm.do(new_model(fit), {"recovery": 0.45}), quick=True, progress=False)
+    assert fixed.problem.fixed["recovery"] == 0.45
+    assert "recovery" not in group(fixed.idata, "posterior")
+    assert "sampled_by_user" not in [note.code for note in fixed.warnings]
+
+
+def test_a_model_that_a_run_would_misstate_is_refused(fit):
+    model = new_model(fit)
+    figures = group(fit.idata, "observed_data").incidence.values
+    with model.copy() as discrete:
+        pm.Bernoulli("coin", 0.5)
+    for changed, message in (
+        (pm.observe(model, {"incidence": 2 * figures}), "figures of incidence were changed"),
+        (pm.do(model, {"incidence": figures}), "figures of incidence were changed or removed"),
+        (pm.do(model, {"recovery": 2 * model["treatment"]}), "recovery was replaced"),
+        (pm.do(model, {"fitted_incidence": np.nan_to_num(figures)}), "no longer comes from the equations"),
+        (discrete, "whole numbers"),
+        (pm.Model(), "not a model of ours"),
+    ):
+        with pytest.raises(tbcalib.InputError, match=message):
+            tbcalib.sample(changed, progress=False)
+
+
 def test_a_fit_to_counts_is_the_posterior_on_a_grid(fit, grid):
     assert fit.converged
     assert_posterior(fit, *grid)
@@ -66,7 +165,10 @@ def test_an_extended_model_comes_back_as_a_run(fit, grid, sampled, tmp_path):
     loaded = tbcalib.load(extended.save(tmp_path / "run"))
     assert loaded.problem.targets == toys.INDEPENDENT
     assert np.array_equal(group(loaded.idata, "posterior").bias, group(sampled, "posterior").bias)
-    assert "sampled by the user" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert group(loaded.idata, "log_likelihood").indicator.values[-1] == "study"
+    assert "study ~ Normal(beta, 0.1) on beta, observed as 1.5" in (tmp_path / "run" / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_the_users_own_variables_must_converge(fit, sampled):
@@ -89,3 +191,31 @@ def test_draws_that_hide_their_divergences_do_not_pass(fit, sampled, kept):
     groups = {"posterior": group(sampled, "posterior"), "sample_stats": group(sampled, "sample_stats")[kept]}
     (reason,) = fit.with_posterior(inference_data(groups)).diagnostics.reasons
     assert "which of them diverged" in reason
+
+
+def test_draws_are_set_against_the_model_that_they_observe(fit, sampled):
+    with pytest.raises(tbcalib.InputError, match="observes .study"):
+        tbcalib.from_draws(sampled, new_model(fit), progress=False)
+    elsewhere = fit_of(fit._run.record).with_posterior(sampled)
+    assert "study, an observation of which nothing more is known" in elsewhere.warnings[-1]
+
+
+@pytest.mark.parametrize("form", ["dict", "table", "extract", "subset"])
+def test_bare_draws_are_projected_but_do_not_pass(fit, form):
+    posterior = group(fit.idata, "posterior")[list(toys.SIS_VALUES)]
+    draws = {
+        "dict": lambda: {name: x.values.ravel() for name, x in posterior.items()},
+        "table": lambda: posterior.to_dataframe(),
+        "extract": lambda: arviz().extract(fit.idata),
+        "subset": lambda: arviz().extract(fit.idata, var_names=list(toys.SIS_VALUES), num_samples=301),
+    }[form]()
+    own = tbcalib.from_draws(draws, new_model(fit), progress=False)
+    assert "which of them diverged" in own.diagnostics.reasons[-1]
+    if form != "subset":
+        pd.testing.assert_frame_equal(own.estimates, fit.estimates)
+    assert own.diagnostics.chains == (8 if form in ("table", "extract") else 1)
+
+
+def test_draws_outside_the_priors_are_refused(fit):
+    with pytest.raises(tbcalib.InputError, match="recovery are missing, or outside its prior"):
+        fit_of(fit._run.record).with_posterior({"beta": [1.2] * 9, "recovery": [0.9] * 9, "treatment": [0.3] * 9})

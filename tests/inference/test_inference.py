@@ -171,35 +171,6 @@ def test_smoothed_weights_favour_the_larger_ratios():
     assert (weights.sum(), weights @ x) == pytest.approx((1, 0.5), abs=0.03)
 
 
-def test_pymc_reproduces_the_stored_values_and_log_likelihood(toy_fit):
-    import pymc as pm
-
-    draws = toy_fit.idata.isel(draw=slice(9))
-    again = pm.compute_log_likelihood(
-        draws,
-        model=toy_fit.model,
-        extend_inferencedata=False,
-        progressbar=False,
-        compile_kwargs={"mode": "FAST_COMPILE"},
-    )
-    assert again["targets"].values == pytest.approx(group(draws, "log_likelihood").targets.sum("target").values)
-
-
-def test_the_gradient_of_the_pymc_model_is_that_of_its_density(toy_fit):
-    model = toy_fit.model
-    start, logp, dlogp = (
-        model.initial_point(),
-        model.compile_logp(mode="FAST_COMPILE"),
-        model.compile_dlogp(mode="FAST_COMPILE"),
-    )
-    point = np.array([start[variable.name] for variable in model.value_vars], dtype=float) + 0.1
-
-    def named(x):
-        return {variable.name: np.array(value) for variable, value in zip(model.value_vars, x, strict=True)}
-
-    assert dlogp(named(point)) == pytest.approx(toys.finite_differences(lambda x: logp(named(x)), point), rel=1e-4)
-
-
 def test_a_quick_fit_is_close_and_labelled_everywhere(india_run, cli, tmp_path):
     status, _, err = cli("run", "India", "--quick", "--out", tmp_path)
     assert status == 0

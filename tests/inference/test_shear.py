@@ -1,22 +1,15 @@
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
-import cloudpickle
 import numpy as np
 import pytest
 import toys
 from scipy import special, stats
 from toys import density_of, finite_differences
 
-from tbcalib.data.targets import Target
 from tbcalib.inference import nuts
-from tbcalib.inference.pymc_model import natural_model
 from tbcalib.inference.shear.density import ShearedDensity
 from tbcalib.inference.shear.transform import Bend, Shear
 from tbcalib.inference.standard import standard_map
-from tbcalib.inference.task import task_of
-from tbcalib.problem import Problem
-from tbcalib.solvers.cvodes import CvodesSolver
 
 pytestmark = pytest.mark.each_pymc
 
@@ -64,51 +57,6 @@ def test_the_shear_has_its_stated_inverse_and_jacobian():
         assert shear.from_standard(shear.to_standard(e)) == pytest.approx(e)
         volume = np.linalg.slogdet(finite_differences(shear.to_standard, e))[1]
         assert volume == pytest.approx(shear.log_jacobian(e) + np.linalg.slogdet(shear.scale)[1], abs=1e-6)
-
-
-@pytest.mark.parametrize("prior", [prior for prior, _ in FAMILIES], ids=lambda prior: next(iter(prior)))
-def test_the_sampled_density_is_the_pymc_models_own(prior):
-    """Compiled and in NumPy, against the model with PyMC's own distributions."""
-    simulated = toys.sis_problem(priors=toys.SIS_PRIORS | {"recovery": prior})
-    targets = (*simulated.targets, toys.target("incidence", 2009, 2.5e4), Target("prevalence", 2011, 0, 0, 3e4))
-    targets = (*toys.INDEPENDENT[:2], *targets, *toys.INDEPENDENT[2:])
-    problem = Problem(toys.PLACE, simulated.system, simulated.priors, targets)
-    density, rng = density_of(problem), np.random.default_rng(1)
-    shear = arbitrary_shear(rng, size=0.4)
-    sheared = ShearedDensity(density, shear)
-    model = pickle.loads(cloudpickle.dumps(natural_model(problem, density.likelihood, density.solver)))
-    logp = model.compile_fn(model.logp(jacobian=False), mode="FAST_COMPILE")
-    gaps = []
-    for e in rng.standard_normal((3, 3)):
-        value, gradient = sheared(e)
-        assert (value, *gradient) == pytest.approx((sheared.in_numpy(e)[0], *sheared.in_numpy(e)[1]), rel=1e-6)
-        assert gradient == pytest.approx(finite_differences(lambda x: sheared(x)[0], e), rel=1e-5)
-
-        def natural(x):
-            return density.standard.natural(shear.to_standard(x))
-
-        point = {}
-        for name, x in zip(task_of(problem).free, natural(e), strict=True):
-            variable = model[name]
-            transform = model.rvs_to_transforms[variable]
-            point[model.rvs_to_values[variable].name] = transform.forward(x, *variable.owner.inputs).eval(
-                mode="FAST_COMPILE"
-            )
-        gaps.append(logp(point) + np.linalg.slogdet(finite_differences(natural, e))[1] - value)
-    assert np.ptp(gaps) < 1e-5
-
-
-@pytest.mark.parametrize("solver", [toys.GridSolver, CvodesSolver])
-@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
-def test_pymcs_gradient_comes_from_the_solver(solver, mode):
-    problem = toys.sis_problem()
-    density = density_of(problem, solver)
-    model = natural_model(problem, density.likelihood, density.solver)
-    point = model.initial_point()
-    logp = model.compile_logp(mode="FAST_COMPILE")
-    expected = finite_differences(lambda x: logp(dict(zip(point, x, strict=True))), np.array([*point.values()]), 1e-2)
-    assert model.compile_dlogp(mode=mode)(point) == pytest.approx(expected, rel=5e-3)
-    assert density.solver.gradients == 1
 
 
 @pytest.mark.parametrize(("cores", "threads"), [(1, 3), (2, 8), (2, 13)])

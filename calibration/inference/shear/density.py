@@ -8,6 +8,7 @@ import numpy as np
 
 from tbcalib.arrays import Array
 from tbcalib.inference.density import Density
+from tbcalib.inference.extended import ExtendedLikelihood
 from tbcalib.inference.shear import posterior, requests
 from tbcalib.inference.shear.transform import Bend, Shear
 from tbcalib.solvers.jit.compiler import Library, Packed, address_of, library_of, vectors
@@ -37,6 +38,7 @@ class ShearedDensity:
         sizes = {
             "n": density.size,
             "n_targets": len(likelihood.observed),
+            "n_values": solver.size,
             "n_bends": len(shear.bends),
             "bend_size": largest,
         }
@@ -46,6 +48,7 @@ class ShearedDensity:
         }
         given |= {"n_independent": len(apart.places), "places": apart.places, "independent": apart.table}
         given |= zip(("forward", "backward", "solver"), solver.addresses, strict=True)
+        given |= {"added": likelihood.address} if isinstance(likelihood, ExtendedLikelihood) else {}
         work = sum(posterior.Work.sizes(SimpleNamespace(**sizes)))
         self._memories = [vectors(work + solver.tape_size // LANES + 1) for _ in range(cores)]
         locks = {name: address_of(getattr(ctypes.pythonapi, symbol)) for name, symbol in requests.LOCKS.items()}

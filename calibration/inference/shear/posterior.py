@@ -36,13 +36,14 @@ BEND = record(
     factors=INTS,
 )
 CONTEXT = record(
-    **dict.fromkeys(("n", "n_bends", "n_targets", "n_independent", "bend_size"), INT),
-    **dict.fromkeys(("forward", "backward", "solver"), ADDRESS),
+    **dict.fromkeys(("n", "n_bends", "n_targets", "n_values", "n_independent", "bend_size"), INT),
+    **dict.fromkeys(("forward", "backward", "solver", "added"), ADDRESS),
     **dict.fromkeys(("centre", "scale", "skew", "a", "b", "c", "table", "observed", "whitener", "independent"), REALS),
     **dict.fromkeys(("bends", "logarithmic", "first_cell", "is_limit", "is_logged", "places"), INTS),
     constant=REAL,
 )
-"""`bends` has the address of each, and `bend_size` is the work space of the largest."""
+"""`bends` has the address of each, and `bend_size` is the work space of the largest. The solver of an extended
+model gives more values than there are targets: `added` weighs those, as `extended.WEIGH` says."""
 _ROOT_HALF, _SLOPE_OF_ERF = math.sqrt(0.5), 2 / math.sqrt(math.pi)
 
 
@@ -70,7 +71,7 @@ class Work(NamedTuple):
     @staticmethod
     def sizes(c: Any) -> list[Any]:
         n, m = c.n, c.n_targets
-        return [n, 1, n, n, n, n, n, n, m, m, m, m, n, m, n, c.n_bends * c.bend_size]
+        return [n, 1, n, n, n, n, n, n, m, m, m, m, n, c.n_values, n, c.n_bends * c.bend_size]
 
     @classmethod
     def at(cls, c: Value, memory: Value) -> "Work":
@@ -230,9 +231,11 @@ def evaluate(c: Value, count: Value, memory: Value, tape: Value) -> None:
     _to_parameters(c, w)
     transpose(w.z_bar, 1, LANES, w.theta_rows, n, 1, count, n)
     call(c.forward, c.solver, count, w.theta_rows, w.rows, tape)
-    transpose(w.rows, m, 1, w.fitted, 1, LANES, count, m)
+    transpose(w.rows, c.n_values, 1, w.fitted, 1, LANES, count, m)
     _weigh(c, w)
-    transpose(w.weights, 1, LANES, w.rows, m, 1, count, m)
+    with when(c.n_values > m):
+        call(c.added, count, w.rows, w.total, w.weights)
+    transpose(w.weights, 1, LANES, w.rows, c.n_values, 1, count, m)
     call(c.backward, c.solver, count, w.theta_rows, tape, w.rows, w.more_rows)
     transpose(w.more_rows, n, 1, w.z_bar, 1, LANES, count, n)
     _pull_back(c, w)

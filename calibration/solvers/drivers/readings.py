@@ -35,7 +35,7 @@ from tbcalib.solvers.scheme import STAGES
 NO_EQUILIBRIUM, NOT_FINITE, NOT_POSITIVE = 1, 2, 3
 CONTEXT = record(
     model=MODEL,
-    **dict.fromkeys(("n_free", "n_steps", "n_readings"), INT),
+    **dict.fromkeys(("n_free", "n_steps", "n_readings", "positive"), INT),
     **dict.fromkeys(("times", "offset", "term_weight", "scales", "failed_theta"), REALS),
     **dict.fromkeys(("term_row", "term_column", "first_row", "first_term", "readings"), INTS),
     **dict.fromkeys(("gradients", "failures", "busy", "reason"), INT),
@@ -143,7 +143,9 @@ def forward(g: Value, count: Value, theta: Value, values: Value, memory: Value) 
         tape.spare[0] = value = (
             g.scales[r] * tape.integral(m, reading, reading[2]) / tape.integral(m, reading, reading[3])
         )
-        tape.fail(~((value > 0) & is_finite(value)), choose(value <= 0, NOT_POSITIVE, NOT_FINITE), times[reading[0]])
+        with when(g.positive > 0):
+            reason = choose(value <= 0, NOT_POSITIVE, NOT_FINITE)
+            tape.fail(~((value > 0) & is_finite(value)), reason, times[reading[0]])
         for lane in loop(count):
             values[lane * g.n_readings + r] = tape.spare.lanes()[lane]
     for lane in loop(count):
@@ -163,6 +165,7 @@ def backward(g: Value, count: Value, _: Value, memory: Value, weights: Value, gr
         reading = g.readings + 4 * r
         above, below = tape.integral(m, reading, reading[2]), tape.integral(m, reading, reading[3])
         gather(weights + r, count, g.n_readings, tape.spare)
+        below = choose(tape.spare[0].equals(0), 1, below)  # A share of nobody does no harm while it has no weight.
         weight = tape.spare[0] * g.scales[r] / below
         for s in loop(reading[1], reading[0]):
             tape.tallies_bar[s * m.nq + reading[2]] += weight

@@ -31,12 +31,17 @@ def handle_of(solver: Solver) -> Any:
 
 
 class Handle(Op):  # type: ignore[misc]
-    """A solver's handle, made anew in each process, so that a model that holds one can be pickled."""
+    """The handle of the solver that is an `attribute` of the `holder`. It is made anew in each process, so that a model
+    can be pickled; and only when it is needed, so that building a model compiles nothing."""
 
-    __props__ = ("solver",)
+    def __init__(self, holder: object, attribute: str) -> None:
+        self.holder = holder
+        self.attribute = attribute
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
+    @property
+    def solver(self) -> Solver:
+        solver: Solver = getattr(self.holder, self.attribute)
+        return solver
 
     def make_node(self) -> Any:
         return Apply(self, [], [pt.lvector()])

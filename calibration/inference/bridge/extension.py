@@ -1,0 +1,205 @@
+"""What a user has made of one of our PyMC models: which parameters were fixed, and which variables were added."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.model.transform.conditioning import remove_value_transforms
+from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
+from pytensor.graph.traversal import ancestors
+
+from tbcalib.arrays import Array
+from tbcalib.errors import InputError
+from tbcalib.inference.bridge.model import FITTED, PARAMETERS, output_name
+from tbcalib.inference.bridge.ops import Handle
+from tbcalib.inference.likelihood import Likelihood
+from tbcalib.inference.origin import Origin
+from tbcalib.inference.series import series_of, years_of
+from tbcalib.inference.task import sampled_parameters
+from tbcalib.text import listed
+
+VALUES = "values of tbcalib"
+UNCOMPILED = pytensor.compile.Mode("py", "fast_run").excluding("fusion", "cxx_only", "BlasOpt", "inplace")
+"""For small graphs that take many draws at once. Compiling them would take longer than it saves."""
+
+
+def _origin_behind(variables: Sequence[Any]) -> Origin | None:
+    operations = (variable.owner.op for variable in ancestors(variables) if variable.owner)
+    return next((op.holder for op in operations if isinstance(op, Handle) and isinstance(op.holder, Origin)), None)
+
+
+def _with_fixed(origin: Origin, model: Any) -> Origin:
+    """`pm.do` can set a parameter to a number."""
+    priors = dict(origin.problem.priors)
+    for parameter in sampled_parameters(origin.problem):
+        name = parameter.name
+        if name not in model.named_vars:
+            raise InputError(f"The model has lost its parameter {name}. Make it again with `tbcalib.model`.")
+        if model[name] in model.free_RVs:
+            continue
+        if parameter.elements or not set(model.basic_RVs).isdisjoint(ancestors([model[name]])):
+            raise InputError(
+                f"{name} was replaced by something other than one number. Give it another prior with `priors=`, or "
+                "weigh it with a `pm.Potential`."
+            )
+        value = float(model[name].eval(mode=UNCOMPILED))
+        fixed: dict[str, Any] = {"family": "fixed", "arguments": {"value": value}, "assumed": False}
+        priors[name] = replace(priors[name], **fixed, source="Given by the user", origin=f"pm.do({name})")
+    if priors == origin.problem.priors:
+        return origin
+    return replace(origin, problem=replace(origin.problem, priors=priors))
+
+
+def _check_targets(origin: Origin, model: Any) -> None:
+    """A run lists its targets, and is judged by them."""
+    problem = origin.problem
+    observed = Likelihood(problem.targets, problem.errors).observed
+    data = {variable.name: model.rvs_to_values[variable] for variable in model.observed_RVs}
+    changed = [
+        series.name
+        for series in series_of(problem)
+        if series.name not in data
+        or not np.array_equal(data[series.name].eval(mode=UNCOMPILED), series.of(observed), equal_nan=True)
+    ]
+    if changed:
+        raise InputError(
+            f"The model's figures of {listed(changed)} were changed or removed, so a run would misstate its targets. "
+            "Make the model with `targets=` or `withhold=` instead."
+        )
+
+
+def in_batches(inputs: Sequence[Any], outputs: Sequence[Any], *, slope: bool = False) -> Callable[..., list[Array]]:
+    """A function that takes a row of each input for each draw. With `slope` it also gives the gradient of its first
+    output by its first input."""
+    outputs = rewrite_graph(list(outputs), include=("canonicalize", "local_check_parameter_to_ninf_switch"), clone=True)
+    by_name = {variable.name: variable for variable in ancestors(outputs) if variable.owner is None}
+    rows = [pt.tensor(dtype=variable.dtype, shape=(None, *variable.type.shape)) for variable in inputs]
+    used = {by_name[x.name]: batch for x, batch in zip(inputs, rows, strict=True) if x.name in by_name}
+    batched = vectorize_graph(outputs, used)
+    results = [pt.broadcast_to(y, (rows[0].shape[0], *y.shape)) if y.ndim == x.ndim else y
+               for x, y in zip(outputs, batched, strict=True)]  # fmt: skip
+    if slope:
+        results.append(pt.grad(results[0].sum(), rows[0], disconnected_inputs="ignore"))
+    function: Callable[..., list[Array]] = pytensor.function(rows, results, mode=UNCOMPILED, on_unused_input="ignore")
+    return function
+
+
+class Extension:
+    """`own` names the free variables that the user added, `observed` the observed ones, and so on.
+
+    In the model that is `cut`, one vector stands for all of ours: the targets' values, every output by year, and the
+    uncertain coefficients. So the user's variables are computed without solving anything.
+    """
+
+    def __init__(self, model: Any) -> None:
+        origin = _origin_behind([*model.deterministics, *model.basic_RVs]) if isinstance(model, pm.Model) else None
+        if origin is None:
+            raise InputError("This is not a model of ours. Give one from `tbcalib.model` or `fit.model`.")
+        _check_targets(origin, model)
+        self.model = model
+        self.origin = _with_fixed(origin, model)
+        problem = origin.problem
+        self.outputs = [output_name(output.name) for output in problem.system.outputs]
+        solved = [name for name in (FITTED, *self.outputs) if name in model.named_vars]
+        if replaced := [name for name in solved if _origin_behind([model[name]]) is None]:
+            raise InputError(f"{listed(replaced)} no longer comes from the equations, so a run cannot be made of it.")
+        ours = {parameter.name for parameter in sampled_parameters(problem)}
+        ours |= {PARAMETERS, *solved, *(series.name for series in series_of(problem))}
+
+        def users(variables: Sequence[Any]) -> list[str]:
+            return [variable.name for variable in variables if variable.name not in ours]
+
+        self.own = users(model.free_RVs)
+        self.observed = users(model.observed_RVs)
+        self.potentials = users(model.potentials)
+        self.derived = users(model.deterministics)
+
+    @property
+    def terms(self) -> list[str]:
+        """All that adds to the log density."""
+        return [*self.own, *self.observed, *self.potentials]
+
+    def reads(self, names: Sequence[str]) -> set[str]:
+        """The names of our variables on which these depend directly."""
+        ours = [x for name, x in self.model.named_vars.items() if name not in (*self.terms, *self.derived)]
+        behind = set(ancestors([self.model[name] for name in names], blockers=ours))
+        return {variable.name for variable in ours if variable in behind}
+
+    def reads_outputs(self, names: Sequence[str]) -> bool:
+        return not self.reads(names).isdisjoint(self.outputs)
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """Of the three parts of the cut model's vector."""
+        problem = self.origin.problem
+        return len(problem.targets), len(self.outputs) * len(years_of(problem)), len(problem.uncertain)
+
+    @cached_property
+    def cut(self) -> Any:
+        problem, model = self.origin.problem, self.model.copy()
+        targets, outputs, _ = self.sizes
+        with model:
+            values = pm.Flat(VALUES, shape=sum(self.sizes))
+        years = len(years_of(problem))
+        given = {name: values[targets + k * years : targets + (k + 1) * years] for k, name in enumerate(self.outputs)}
+        given[FITTED] = values[:targets]
+        for parameter in sampled_parameters(problem):
+            first = targets + outputs + problem.uncertain.index(next(iter(parameter.elements), parameter.name))
+            given[parameter.name] = (
+                values[first : first + len(parameter.elements)] if parameter.elements else values[first]
+            )
+        return pm.do(model, {name: x for name, x in given.items() if name in model.named_vars})
+
+    @cached_property
+    def natural(self) -> Any:
+        """The cut model, with the user's variables in their own units."""
+        return remove_value_transforms(self.cut)
+
+    @cached_property
+    def start(self) -> dict[str, Array]:
+        """Of the user's variables, each under the name of its value as the sampler sees it."""
+        point = self.model.initial_point(0) if self.own else {}
+        return {name: point[name] for name in (self.model.rvs_to_values[self.model[x]].name for x in self.own)}
+
+    def _spliced(self, graphs: Sequence[Any], values: Any, own: Any) -> list[Any]:
+        cut = self.cut
+        replacements = {cut.rvs_to_values[cut[VALUES]]: values}
+        first = 0
+        for name, start in zip(self.own, self.start.values(), strict=True):
+            value = cut.rvs_to_values[cut[name]]
+            replacements[value] = value.type.filter_variable(own[first : first + start.size].reshape(start.shape))
+            first += start.size
+        return list(graph_replace(graphs, replacements, strict=False))
+
+    def log_density(self, names: Sequence[str], values: Any, own: Any) -> Any:
+        """Of some variables, given the cut model's vector and the user's variables as one vector with no bounds."""
+        return self._spliced([self.cut.logp([self.cut[name] for name in names])], values, own)[0]
+
+    def own_in_units(self, values: Any, own: Any) -> list[Any]:
+        return self._spliced(self.cut.replace_rvs_by_values([self.cut[name] for name in self.own]), values, own)
+
+    def description(self) -> list[str]:
+        """Each term in a few words."""
+
+        def words(name: str) -> str:
+            read = ", ".join(sorted(self.reads([name])))
+            if name in self.potentials:
+                return f"the potential {name}{f' on {read}' if read else ''}"
+            variable = self.model[name]
+            # PyMC would list every parameter behind a solve.
+            text = re.sub(r"f\([^()]*\)", "f(...)", pm.printing.str_for_dist(variable)) + (
+                f" on {read}" if read else ""
+            )
+            if name in self.own:
+                return text
+            figures = np.ravel(self.model.rvs_to_values[variable].eval(mode=UNCOMPILED))
+            shown = ", ".join(f"{x:.6g}" for x in figures) if len(figures) <= 5 else f"{len(figures)} figures"
+            return f"{text}, observed as {shown}"
+
+        return [words(name) for name in self.terms]
