@@ -7,10 +7,12 @@ import tarfile
 
 import pandas as pd
 import pytest
+import xarray as xr
 from released import promises
 from released.inputs import program
 
 import tbcalib
+from tbcalib.compat import group, groups
 from tbcalib.data.funds import funds_before
 from tbcalib.questions.decision.value import BY_HORIZON
 from tbcalib.runs.migrations import FORMAT_VERSION
@@ -86,6 +88,23 @@ def test_a_stored_run_is_reported_and_saved_again_with_nothing_lost(released, fi
     before.project(*before.scenarios)  # Its own tables are as they were saved.
     kept = after.impact.merge(before.impact, on=["scenario", "indicator", "start", "end"])
     assert kept.median_x.tolist() == pytest.approx(before.impact["median"].tolist(), rel=1e-3)
+
+
+@pytest.mark.parametrize("version", ARCHIVES)
+def test_a_stored_run_gains_arvizs_other_groups_and_loses_nothing(released, version, tmp_path):
+    folder = shutil.copytree(released / version / "bundled", tmp_path / "run")
+    before = xr.load_datatree(folder / "posterior.nc")
+    fit = tbcalib.load(folder, progress=False)
+    target = fit.problem.targets[0]
+    assert group(fit.idata, "observed_data")[target.indicator].sel(year=target.year) == target.value
+    after = xr.load_datatree(fit.save(folder, report=False) / "posterior.nc")
+    assert {"log_prior", "constant_data", "joint_log_likelihood"} <= set(after.children) - set(before.children)
+    for name, dataset in groups(before).items():
+        for key, variable in dataset.items():
+            assert variable.variable.equals(after[name][key].variable)
+    assert (folder / "predictions.nc").exists()
+    assert not list(folder.glob("posterior.kept*"))
+    assert tbcalib.load(folder, progress=False).diagnostics == fit.diagnostics
 
 
 def test_a_run_from_before_there_were_interventions_takes_them(released):

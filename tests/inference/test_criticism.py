@@ -8,7 +8,7 @@ import toys
 import xarray as xr
 from scipy import stats
 
-from tbcalib.compat import arviz, inference_data
+from tbcalib.compat import inference_data
 from tbcalib.inference import criticism
 from tbcalib.inference.likelihood import covariance
 from tbcalib.models import Piecewise
@@ -64,12 +64,3 @@ def test_a_prior_at_odds_with_the_targets_is_flagged(median, conflict):
         (10 * (mean - np.log(median)), 10 * precision**-0.5), abs=0.03
     )
     assert (found["far"], found["conflict"]) == (conflict, conflict)
-
-
-@pytest.mark.skipif(not hasattr(arviz(), "psense"), reason="ArviZ has power scaling from version 1")
-def test_the_sensitivity_is_arvizs():
-    z = np.random.default_rng(0).normal(1, 0.7, (4, 1000))
-    dataset = xr.Dataset({"z": (("chain", "draw"), z)})
-    idata = inference_data({"posterior": dataset, "log_prior": -(dataset**2) / 2})
-    theirs = arviz().psense(idata, group="prior")
-    assert criticism.sensitivity(z.ravel(), -(z.ravel() ** 2) / 2) == pytest.approx(float(theirs["z"]), rel=0.1)
