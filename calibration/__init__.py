@@ -29,6 +29,7 @@ _EXPORTS = {
     "questions.decision.comparison": ("Comparison",),
     "questions.preview": ("Preview",),
     "questions.projected": ("Projection",),
+    "reruns.api": ("rerun",),
     "scenarios.effect": ("Effect", "Funding"),
     "scenarios.interventions.intervention": ("Intervention",),
     "scenarios.scenario": ("Scenario",),

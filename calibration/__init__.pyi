@@ -57,6 +57,7 @@ __all__ = [
     "load",
     "pandemic",
     "reproduce",
+    "rerun",
     "run",
     "simulate",
     "targets",
@@ -244,6 +245,16 @@ def reproduce(
     progress: bool | Progress = True,
     force: bool = False,
 ) -> Reproduction: ...
+def rerun(
+    folder: str | Path,
+    out: str | Path,
+    *,
+    cores: int | None = None,
+    progress: bool | Progress = True,
+    force: bool = False,
+    data: str | Path | Sequence[str | Path] | None = None,
+    model: Any = None,
+) -> Fit: ...
 def run(
     country: str,
     out: str | Path | None = None,

@@ -96,6 +96,12 @@ def project(given: dict[str, Any]) -> None:
     _finish(result)
 
 
+@o.command(app, verbs.RerunOptions)
+def rerun(given: dict[str, Any]) -> None:
+    """Fit a saved run again: from its folder alone, or with the same choices to another edition of the data."""
+    _finish(tbcalib.rerun(**given))
+
+
 @app.command()
 def report(folder: o.Folder) -> None:
     """Write the report of a saved run."""

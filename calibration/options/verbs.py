@@ -89,6 +89,31 @@ class ProjectOptions(_Projecting, _Computing):
 
 
 @dataclass(frozen=True)
+class RerunOptions(_Writing, _Computing):
+    folder: Annotated[PathLike, Option("The folder of a saved run. It is left as it is.", metavar="DIR", typed=Path)]
+    out: Annotated[PathLike, Option("The new run's folder.", OUTPUT, "DIR", Path)]
+    _: KW_ONLY
+    data: Annotated[
+        Sources,
+        Option(
+            "Another edition: a file or folder, as for `run`; repeat it for more. Default: the targets that the run "
+            "has stored.",
+            WHAT,
+            "PATH|bundled|fetched",
+            list[str],
+        ),
+    ] = None
+    model: Annotated[
+        Any,
+        Option(
+            "With --data, for a run of your own model: its file again. In Python, also a Model or a ModelSpec.",
+            WHAT,
+            "FILE.py",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
 class CostsOptions:
     folder: Annotated[Path, Option("The folder of a saved run.", metavar="DIR", typed=Path)]
     _: KW_ONLY
