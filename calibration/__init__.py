@@ -30,6 +30,7 @@ _EXPORTS = {
     "questions.preview": ("Preview",),
     "questions.projected": ("Projection",),
     "reruns.api": ("rerun",),
+    "reruns.result": ("Rerun",),
     "scenarios.effect": ("Effect", "Funding"),
     "scenarios.interventions.intervention": ("Intervention",),
     "scenarios.scenario": ("Scenario",),

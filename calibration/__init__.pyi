@@ -22,6 +22,7 @@ from tbcalib.progress import Progress
 from tbcalib.questions.decision.comparison import Comparison
 from tbcalib.questions.preview import Preview
 from tbcalib.questions.projected import Projection
+from tbcalib.reruns.result import Rerun
 from tbcalib.scenarios.effect import Effect, Funding
 from tbcalib.scenarios.interventions.intervention import Intervention
 from tbcalib.scenarios.scenario import Scenario
@@ -43,6 +44,7 @@ __all__ = [
     "Phase",
     "Preview",
     "Projection",
+    "Rerun",
     "Scenario",
     "Simulation",
     "SolverError",
@@ -249,12 +251,19 @@ def rerun(
     folder: str | Path,
     out: str | Path,
     *,
+    data: str | Path | Sequence[str | Path] | None = None,
+    model: Any = None,
+    strata: str | Sequence[str] | None = None,
+    until: int | str | None = None,
+    targets: str | Path | None = None,
+    priors: str | Path | None = None,
+    monthly: str | Path | None = None,
+    contacts: str | Path | None = None,
+    population: float | str | Path | None = None,
     cores: int | None = None,
     progress: bool | Progress = True,
     force: bool = False,
-    data: str | Path | Sequence[str | Path] | None = None,
-    model: Any = None,
-) -> Fit: ...
+) -> Rerun: ...
 def run(
     country: str,
     out: str | Path | None = None,

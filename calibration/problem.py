@@ -19,6 +19,7 @@ from tbcalib.models.disruption import RECENT, curve_name
 from tbcalib.models.future import Future
 from tbcalib.models.parts import RANGES, Parameter
 from tbcalib.notes import Note
+from tbcalib.options.choices import Choices
 from tbcalib.priors import Prior
 from tbcalib.text import suggestion
 
@@ -49,7 +50,8 @@ class Problem:
     `built_in` is the model's name in the catalogue, if it is there. `phase_table` is the text of its table of phases.
     `reports` are all the months and quarters that were read, fitted or not; a saved run does not keep them.
     `future` says how the trends go on after the data. It plays no part in the fit. Nor does the `context`, which has
-    today's coverage and funding, and the ages of people and of TB.
+    today's coverage and funding, and the ages of people and of TB. `choices` are the options that it was prepared
+    with; a run from before they were kept has none.
     """
 
     place: Place
@@ -71,6 +73,7 @@ class Problem:
     reports: tuple[Report, ...] = field(default=(), compare=False)
     context: Context = field(default_factory=dict)
     errors: ErrorModel = USUAL_ERRORS
+    choices: Choices | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         missing = [parameter.name for parameter in self.system.parameters if parameter.name not in self.priors]

@@ -9,6 +9,7 @@ from tbcalib.catalogue.own_model import find_model
 from tbcalib.catalogue.spec import ModelSpec
 from tbcalib.data.targets import IndependentTarget, Target, read_targets, with_default_range, without_repeats
 from tbcalib.errors import InputError
+from tbcalib.evidence.choices import choices_of
 from tbcalib.evidence.context import context_of
 from tbcalib.evidence.future import with_future
 from tbcalib.evidence.inputs import ModelInputs
@@ -161,4 +162,5 @@ def prepare(request: Request) -> Problem:
         reports=tuple(inputs.months.reports),
         context=context,
     )
+    problem = replace(problem, choices=choices_of(request, evidence, built.files, problem))
     return with_future(problem, request.future or spec.future)

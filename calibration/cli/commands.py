@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
 import sys
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from tbcalib.cli import ask_commands, data_commands, decision_commands, pandemic
 from tbcalib.cli import options as o
 from tbcalib.cli.output import print_table, print_text
 from tbcalib.errors import InputError
+from tbcalib.notes import cautions_among
 from tbcalib.options import verbs
 from tbcalib.resources import user_path
 
@@ -40,10 +42,10 @@ def _top(
     """Bayesian calibration of tuberculosis models. Try: tbcalib run India"""
 
 
-def _finish(result: Any) -> None:
+def _finish(result: Any, reminders: Sequence[str] = ()) -> None:
     from tbcalib.report.screen import closing_lines
 
-    for line in closing_lines(result._run):
+    for line in (*reminders, *closing_lines(result._run)):
         print(line, file=sys.stderr)
     raise typer.Exit(o.exit_status(result.diagnostics.usable))
 
@@ -99,7 +101,10 @@ def project(given: dict[str, Any]) -> None:
 @o.command(app, verbs.RerunOptions)
 def rerun(given: dict[str, Any]) -> None:
     """Fit a saved run again: from its folder alone, or with the same choices to another edition of the data."""
-    _finish(tbcalib.rerun(**given))
+    result = tbcalib.rerun(**given)
+    if given.get("data") or not result.same_draws:
+        print_text(result.changes_in_text)
+    _finish(result, cautions_among(result.differences))
 
 
 @app.command()

@@ -88,8 +88,26 @@ class ProjectOptions(_Projecting, _Computing):
     data: Annotated[Sources, _CONTEXT] = None
 
 
+def _again(help: str, metavar: str = "FILE", typed: Any = Path) -> Option:
+    return Option(help, "With --data: in place of the run's own, or if it has not kept that", metavar, typed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenAgain:
+    model: Annotated[
+        Any, _again("A run of your own model needs it. In Python, also a Model or a ModelSpec.", "NAME|FILE.py", str)
+    ] = None
+    strata: Annotated[str | Sequence[str] | None, _again("As for `run`.", "LIST", str)] = None
+    until: Annotated[int | str | None, _again("The last year to fit.", "YEAR|latest", str)] = None
+    targets: Annotated[PathLike | None, _again("Your own targets.")] = None
+    priors: Annotated[PathLike | None, _again("Your own priors.")] = None
+    monthly: Annotated[PathLike | None, _again("Your own notifications by month or quarter.")] = None
+    contacts: Annotated[PathLike | None, _again("Your own contact matrix.")] = None
+    population: Annotated[float | PathLike | None, _again("Your own population.", "N|FILE", str)] = None
+
+
 @dataclass(frozen=True)
-class RerunOptions(_Writing, _Computing):
+class _Repeating:
     folder: Annotated[PathLike, Option("The folder of a saved run. It is left as it is.", metavar="DIR", typed=Path)]
     out: Annotated[PathLike, Option("The new run's folder.", OUTPUT, "DIR", Path)]
     _: KW_ONLY
@@ -103,14 +121,11 @@ class RerunOptions(_Writing, _Computing):
             list[str],
         ),
     ] = None
-    model: Annotated[
-        Any,
-        Option(
-            "With --data, for a run of your own model: its file again. In Python, also a Model or a ModelSpec.",
-            WHAT,
-            "FILE.py",
-        ),
-    ] = None
+
+
+@dataclass(frozen=True)
+class RerunOptions(_Writing, _Computing, GivenAgain, _Repeating):
+    pass
 
 
 @dataclass(frozen=True)

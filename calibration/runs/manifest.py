@@ -17,6 +17,7 @@ from tbcalib.inference.verdict import Diagnostics
 from tbcalib.models import serial
 from tbcalib.models.future import Future
 from tbcalib.notes import Note
+from tbcalib.options.choices import Choices
 from tbcalib.options.sampling import Settings
 from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem
@@ -75,6 +76,7 @@ def to_manifest(record: Record, hashes: Json, results: Json) -> Json:
         "scenarios": [scenario.to_dict() for scenario in record.scenarios],
         "brief": asdict(record.brief) if record.brief else None,
         **_of_problem(record.problem),
+        "choices": asdict(record.problem.choices) if record.problem.choices else None,
         "hashes": hashes | {"inputs": dict(record.problem.inputs), "draws": dict(record.draws)},
         "results": results,
     }
@@ -111,6 +113,7 @@ def record_of(manifest: Json, model: Json, diagnostics: Json, idata: Any, place:
         phase_table=str(manifest["phase_table"]),
         context=asked.context,
         errors=TypeAdapter(ErrorModel).validate_python(manifest["errors"]),
+        choices=TypeAdapter(Choices | None).validate_python(manifest.get("choices")),
     )
     return Record(
         problem=problem,

@@ -65,7 +65,8 @@ def _model_of_2(model: Json) -> Json:
 
 def _note_of_2(sentence: str, subject: str) -> dict[str, str]:
     text = sentence.removeprefix("Caution: ")
-    return (remark if text == sentence else caution)("format_2", subject, text).to_dict()
+    code = "sampled_by_user" if text.startswith("these draws were sampled by the user") else "format_2"
+    return (remark if text == sentence else caution)(code, subject, text).to_dict()
 
 
 def _scenario_of_2(scenario: Json, context: Json) -> Json:
@@ -107,7 +108,8 @@ def _future_of_2(future: Json) -> Json:
 
 def _from_2(stored: Stored) -> Stored:
     """It kept neither the likelihood's constants nor a built-in model's phases, and its notes were sentences. It had no
-    hash of its draws or its pages. Its tables had no keys, and may have outlived their inputs: none is taken over."""
+    hash of its draws or its pages. Its tables had no keys, and may have outlived their inputs: none is taken over.
+    It did not keep its options, which `reruns/recovery.py` finds again when they are needed."""
     manifest = stored.manifest
     spec = built_in(manifest["built_in"])
     pages = ["report.html", *(["brief.html", "brief.xlsx"] if manifest["brief"] else [])]
@@ -120,6 +122,7 @@ def _from_2(stored: Stored) -> Stored:
         "phase_table": spec.phase_rules() if spec else manifest["phase_table"],
         "notes": [_note_of_2(sentence, manifest["place"]["name"]) for sentence in manifest["notes"]],
         "hashes": manifest["hashes"] | {"draws": stored.hash_draws(), "files": files},
+        "choices": None,
         "results": {"calculation": "", "parts": []},
         "future": _future_of_2(manifest["future"]),
         "context": _context_of_2(manifest["context"]),

@@ -1,0 +1,81 @@
+"""A request as its run keeps it, and back."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tbcalib.data.tables import files_in
+from tbcalib.evidence.gather import Evidence
+from tbcalib.evidence.request import Request
+from tbcalib.hashes import hash_of_data
+from tbcalib.options.choices import FILE_OPTIONS, Choices, DataFile, OwnFile
+from tbcalib.problem import Problem
+
+_UNSAFE = re.compile(r"[^\w .,()+-]")
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
+_LONGEST_NAME = 200
+"""In bytes."""
+
+
+def outcome_of(problem: Problem) -> str:
+    """The same before a save and after it."""
+    targets = [[target.label, *map(float, (target.value, target.lower, target.upper))] for target in problem.targets]
+    priors = {name: [prior.family, *map(float, prior.arguments.values())] for name, prior in problem.priors.items()}
+    return hash_of_data([targets, priors, [float(people) for _, people in problem.place.population]])
+
+
+def _tables(request: Request, evidence: Evidence, of_model: Iterable[Path]) -> tuple[DataFile, ...]:
+    given = {path for source in request.paths for path in files_in(source)}
+    kinds = {path: "other" for path in (*evidence.files, *of_model) if path in given}
+    kinds |= {table.path: "hiv" for table in evidence.hiv}
+    by_age = [DataFile(table.path.name, kind) for kind, table in evidence.by_age.tables.items()]
+    return (*by_age, *(DataFile(path.name, kind) for path, kind in kinds.items()))
+
+
+def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], problem: Problem) -> Choices:
+    """`of_model` are the files that the model's own set-up read."""
+    given = {option: getattr(request, option) for option in FILE_OPTIONS}
+    is_number = request.population is not None and not Path(str(request.population)).is_file()
+    if is_number:
+        del given["population"]
+    strata = request.strata
+    is_published = evidence.who or evidence.study or evidence.counted
+    return Choices(
+        country=evidence.place.iso3 or request.country,
+        strata=strata if strata is None or isinstance(strata, str) else ",".join(map(str, strata)) or "none",
+        until=None if request.until is None else str(request.until).strip().lower(),
+        withhold=tuple(rule.indicator + f":{rule.since}" * bool(rule.since) for rule in request.withheld),
+        disruption=str(request.disruption).lower(),
+        by_age=bool(request.by_age),
+        people=evidence.place.population[0][1] if is_number else None,
+        files={option: OwnFile.read(Path(path)) for option, path in given.items() if path is not None},
+        own_place=request.population is not None and not is_published,
+        who=tuple(evidence.who.files) if evidence.who else (),
+        tables=_tables(request, evidence, of_model),
+        outcome=outcome_of(problem),
+    )
+
+
+def _plain_name(name: str) -> str:
+    """A file's name that leads nowhere else, on any system. Its end stays, since that tells the format."""
+    name = _UNSAFE.sub("_", name).encode()[-_LONGEST_NAME:].decode(errors="ignore").strip(". ")
+    return f"_{name}" if not name or _DEVICE.match(name) else name
+
+
+def as_options(choices: Choices, scratch: Path) -> dict[str, Any]:
+    """A `Request`'s. The files that are kept are written in `scratch`, an empty folder, each under its option."""
+    options: dict[str, Any] = {
+        "strata": choices.strata,
+        "until": choices.until,
+        "withhold": choices.withhold,
+        "disruption": choices.disruption,
+        "by_age": choices.by_age,
+        "population": choices.people,
+    }
+    for option in FILE_OPTIONS:
+        if (file := choices.files.get(option)) and file.content:
+            path = options[option] = scratch / option / _plain_name(file.name)
+            path.parent.mkdir()
+            path.write_bytes(file.as_bytes())
+    return options
