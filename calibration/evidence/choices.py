@@ -36,7 +36,8 @@ def _tables(request: Request, evidence: Evidence, of_model: Iterable[Path]) -> t
 def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], problem: Problem) -> Choices:
     """`of_model` are the files that the model's own set-up read."""
     given = {option: getattr(request, option) for option in FILE_OPTIONS}
-    is_number = request.population is not None and not Path(str(request.population)).is_file()
+    people = evidence.place.population
+    is_number = request.population is not None and len(people) == 1 and not Path(str(request.population)).is_file()
     if is_number:
         del given["population"]
     strata = request.strata
@@ -48,7 +49,7 @@ def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], p
         withhold=tuple(rule.indicator + f":{rule.since}" * bool(rule.since) for rule in request.withheld),
         disruption=str(request.disruption).lower(),
         by_age=bool(request.by_age),
-        people=evidence.place.population[0][1] if is_number else None,
+        people=people[0][1] if is_number else None,
         files={option: OwnFile.read(Path(path)) for option, path in given.items() if path is not None},
         own_place=request.population is not None and not is_published,
         who=tuple(evidence.who.files) if evidence.who else (),

@@ -29,6 +29,8 @@ class OwnFile:
 
     @classmethod
     def read(cls, path: Path) -> "OwnFile":
+        if not path.is_file():  # A pipe can be read only once.
+            return cls(path.name)
         if path.stat().st_size > KEPT_BYTES:
             return cls(path.name, hash_of_file(path))
         content = path.read_bytes()

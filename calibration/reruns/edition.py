@@ -16,12 +16,12 @@ from tbcalib.evidence.choices import as_options, outcome_of
 from tbcalib.evidence.context import FETCHED
 from tbcalib.evidence.gather import add_fetched, gather, split_sources
 from tbcalib.evidence.request import Request
-from tbcalib.notes import Note, remark
-from tbcalib.options.choices import FILE_OPTIONS, Choices, DataFile
+from tbcalib.notes import Note, notice, remark
+from tbcalib.options.choices import FILE_OPTIONS, KEPT_BYTES, Choices, DataFile
 from tbcalib.options.data import Sources
 from tbcalib.problem import Problem
 from tbcalib.progress import Progress
-from tbcalib.reruns.recovery import recovered
+from tbcalib.reruns.recovery import LATEST, recovered
 from tbcalib.resources import who_folder
 from tbcalib.text import listed
 
@@ -34,7 +34,7 @@ def _lacking(earlier: Problem, choices: Choices, given: Collection[str], *, unti
     if not (built_in(earlier.built_in) or "model" in given):
         file = next((name for name in earlier.inputs if name.endswith(".py")), "NAME|FILE.py")
         yield f'--model {file} (a run keeps the equations of "{earlier.system.name}", not the code that sets them up)'
-    why = "it is too large to be kept" if earlier.choices else "its release kept no copy"
+    why = f"a run keeps only files of up to {KEPT_BYTES:,} bytes" if earlier.choices else "its release kept no copy"
     for option, own in choices.files.items():
         if not (own.content or option in given):
             yield f"--{option} {own.name} ({why})"
@@ -94,6 +94,9 @@ def _on_choices(earlier: Problem, kept: Mapping[str, Any], given: Given) -> Iter
 
     how = "Kept from the earlier run" if earlier.choices else "Recovered from what the earlier run stored"
     yield remark("kept_choices", "rerun", f"{how}: {typed({x: kept[x] for x in kept if x not in given})}.")
+    if not earlier.choices and kept["until"] == LATEST and "until" not in given:
+        text = f"the earlier run left none of its edition's years out, so --until is {LATEST}."
+        yield notice("until_latest", "until", text, f"To stop where it did, give --until {earlier.last_fitted_year}.")
     if given:
         yield remark("given_choices", "rerun", f"As you gave them now: {typed(given)}.")
 

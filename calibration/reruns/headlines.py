@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from tbcalib.arrays import SUMMARY
-from tbcalib.report.summary import in_words, rounded
+from tbcalib.report.summary import in_words
 from tbcalib.runs.record import Record
 
 TABLES = ("estimates", "today", "impact", "options_value")
@@ -23,7 +24,7 @@ COLUMNS = (
     "change",
     "percent_change",
 )
-_TITLES = {"burden": "Burden", "today": "Today", "excess": "Excess under each scenario", "value": "Options"}
+_TITLES = {"burden": "Burden", "today": "Today's figures", "excess": "Excess", "value": "Value of options"}
 _SHARES = ("percent", "probability", "share")
 """Units in which a change is not given as a percentage of the figure."""
 
@@ -93,39 +94,49 @@ def changes(before: Side, after: Side) -> pd.DataFrame:
 
 
 def _number(value: float) -> str:
-    return (
-        in_words(value, 3).replace(" million", "m").replace(" billion", "bn") if abs(value) >= 1e6 else rounded(value)
-    )
+    return in_words(value, 3).replace(" million", "m").replace(" billion", "bn")
 
 
 def _with_interval(row: Any, side: str) -> str:
     median, lower, upper = (getattr(row, f"{side}_{name}") for name in SUMMARY)
     if math.isnan(median):
         return "none"
-    return _number(median) + f" ({_number(lower)} to {_number(upper)})" * (
-        not (math.isnan(lower) and math.isnan(upper))
-    )
+    if math.isnan(lower) and math.isnan(upper):
+        return _number(median)
+    return f"{_number(median)} ({_number(lower)} to {_number(upper)})"
 
 
 def _cells(row: Any) -> list[str]:
-    name = f"{row.scenario}: " * bool(row.scenario) + row.quantity.replace("_", " ")
-    unit = "" if row.unit in ("people", "DALYs", "probability") or row.quantity.endswith(row.unit) else f", {row.unit}"
-    years = " then ".join(dict.fromkeys(filter(None, (row.before_years, row.after_years))))
+    name = f"{row.scenario}: " * bool(row.scenario) + row.quantity.replace("_", " ").removesuffix(f" {row.unit}")
+    unit = "" if row.unit in ("people", "DALYs", "probability") else f", {row.unit.replace('percent', '%')}"
     change = "" if math.isnan(row.change) else "+" * (row.change > 0) + _number(row.change)
     change += "" if math.isnan(row.percent_change) else f" ({row.percent_change:+.1f}%)"
-    return [f"  {name}{unit}", years, *(_with_interval(row, side) for side in SIDES), change]
+    return [f"  {name}{unit}", *(_with_interval(row, side) for side in SIDES), change]
+
+
+def _heading(row: Any) -> str:
+    before, after = row.before_years, row.after_years
+    years = f"{before} before and in {after} after" if before and after and before != after else before or after
+    return _TITLES[row.kind] + f" in {years}" * bool(years)
 
 
 def in_text(table: pd.DataFrame, before: Record, after: Record) -> str:
     """For a terminal."""
     marks = {side: record.diagnostics.warning for side, record in zip(SIDES, (before, after), strict=True)}
-    grid = [["", "Years", *(side.capitalize() + "*" * bool(marks[side]) for side in SIDES), "Change"]]
-    for kind, rows in table.groupby("kind", sort=False):
-        grid += [[_TITLES[kind], "", "", "", ""], *map(_cells, rows.itertuples())]
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    header = ["", *(side.capitalize() + "*" * bool(marks[side]) for side in SIDES), "Change"]
+    sections: dict[str, list[list[str]]] = {}
+    for row in table.itertuples():
+        sections.setdefault(_heading(row), []).append(_cells(row))
+    widths = [max(map(len, column)) for column in zip(header, *chain(*sections.values()), strict=True)]
+
+    def aligned(cells: list[str]) -> str:
+        return "  ".join(map(str.ljust, cells, widths)).rstrip()
+
     lines = [
         f"{after.problem.place.name}: how the headline figures moved. Medians, with 95% intervals.",
-        *("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in grid),
-        *(f"* {side.capitalize()}: {mark}." for side, mark in marks.items() if mark),
+        aligned(header),
     ]
+    for heading, rows in sections.items():
+        lines += [heading, *map(aligned, rows)]
+    lines += [f"* {side.capitalize()}: {mark}." for side, mark in marks.items() if mark]
     return "\n".join(lines) + "\n"

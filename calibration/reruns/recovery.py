@@ -79,8 +79,10 @@ def _until(problem: Problem) -> tuple[str | None, bool]:
     last = max(target.year for target in published)
     is_default_model = problem.built_in == DEFAULT
     if last >= end:
-        # The other models' default is 2019, of which an edition that ends by then shows no sign.
-        return LATEST, last > DEFAULT_UNTIL or is_default_model
+        # A default of 2019 leaves no sign in an edition that ends by then. Only the default model had another, and
+        # only in format 2, which brought this stratum.
+        is_latest_by_default = is_default_model and any(_said(problem, "^Stratum asymptomatic"))
+        return LATEST, last > DEFAULT_UNTIL or is_latest_by_default
     # Years are missing at the end. That shows where the cut was, unless something else can have removed them.
     has_estimates = any(target.indicator == "incidence" and target.year == last for target in published)
     is_hidden = "notifications" in own or any(rule.startswith("notifications") for rule in _withheld(problem))
