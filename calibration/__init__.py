@@ -30,6 +30,8 @@ _EXPORTS = {
     "questions.decision.comparison": ("Comparison",),
     "questions.preview": ("Preview",),
     "questions.projected": ("Projection",),
+    "reruns.api": ("rerun",),
+    "reruns.result": ("Rerun",),
     "scenarios.effect": ("Effect", "Funding"),
     "scenarios.interventions.intervention": ("Intervention",),
     "scenarios.scenario": ("Scenario",),

@@ -23,6 +23,7 @@ from tbcalib.progress import Progress
 from tbcalib.questions.decision.comparison import Comparison
 from tbcalib.questions.preview import Preview
 from tbcalib.questions.projected import Projection
+from tbcalib.reruns.result import Rerun
 from tbcalib.scenarios.effect import Effect, Funding
 from tbcalib.scenarios.interventions.intervention import Intervention
 from tbcalib.scenarios.scenario import Scenario
@@ -44,6 +45,7 @@ __all__ = [
     "Phase",
     "Preview",
     "Projection",
+    "Rerun",
     "Scenario",
     "Simulation",
     "SolverError",
@@ -60,6 +62,7 @@ __all__ = [
     "model",
     "pandemic",
     "reproduce",
+    "rerun",
     "run",
     "sample",
     "simulate",
@@ -289,6 +292,23 @@ def reproduce(
     progress: bool | Progress = True,
     force: bool = False,
 ) -> Reproduction: ...
+def rerun(
+    folder: str | Path,
+    out: str | Path,
+    *,
+    data: str | Path | Sequence[str | Path] | None = None,
+    model: Any = None,
+    strata: str | Sequence[str] | None = None,
+    until: int | str | None = None,
+    targets: str | Path | None = None,
+    priors: str | Path | None = None,
+    monthly: str | Path | None = None,
+    contacts: str | Path | None = None,
+    population: float | str | Path | None = None,
+    cores: int | None = None,
+    progress: bool | Progress = True,
+    force: bool = False,
+) -> Rerun: ...
 def run(
     country: str,
     out: str | Path | None = None,
