@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 DIGEST = "batch.json"
 """Beside a run's own files: what it was made from, and what the summary needs of it."""
 VERSION = "version"
-_PROVENANCE = ("source", "notes", "inputs", "reports")
+_PROVENANCE = ("source", "notes", "inputs", "reports", "choices")
 """The fields of a problem that only say what was read."""
 BURDEN_YEAR = 2019
 COUNTS, RATES = ("cases", "deaths"), ("incidence", "mortality")

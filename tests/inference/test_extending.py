@@ -194,7 +194,7 @@ def test_draws_that_hide_their_divergences_do_not_pass(fit, sampled, kept):
 
 
 def test_draws_are_set_against_the_model_that_they_observe(fit, sampled):
-    with pytest.raises(tbcalib.InputError, match="observes .study"):
+    with pytest.raises(tbcalib.InputError, match='observes "study"'):
         tbcalib.from_draws(sampled, new_model(fit), progress=False)
     elsewhere = fit_of(fit._run.record).with_posterior(sampled)
     assert "study, an observation of which nothing more is known" in elsewhere.warnings[-1]

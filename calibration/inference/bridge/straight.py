@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
+from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 
 from tbcalib.arrays import Array
@@ -17,66 +17,51 @@ from tbcalib.inference.bridge.added import Terms
 from tbcalib.inference.bridge.model import solved
 from tbcalib.inference.density import Density
 from tbcalib.inference.extended import WithParameters
+from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.nuts import STATISTICS, Chains, Round
-from tbcalib.inference.shear.transform import Shear, warp
-from tbcalib.inference.standard import StandardMap
-from tbcalib.solvers.base import Solver
+from tbcalib.inference.shear.density import ShearedDensity
+from tbcalib.inference.shear.transform import Shear
 
 POINT = "straightened"
 
 
-class _Coordinates(Op):  # type: ignore[misc]
-    def __init__(self, shear: Shear, standard: StandardMap, ours: int) -> None:
-        self.shear, self.standard, self.ours = shear, standard, ours
+class Unshear(Op):  # type: ignore[misc]
+    """(point, weights) to what `posterior.unshear` gives. Only the first two have a gradient, and only by the point."""
 
+    def __init__(self, sheared: ShearedDensity) -> None:
+        self.sheared = sheared
 
-class Unshear(_Coordinates):
-    """The sampler's point to the parameters, and to the log prior of the first, `ours`, with the Jacobian."""
-
-    def make_node(self, e: Any) -> Any:
-        return Apply(self, [e], [e.type(), pt.dscalar(), e.type()])
+    def make_node(self, e: Any, weights: Any) -> Any:
+        return Apply(self, [e, weights], [e.type(), pt.dvector(), e.type()])
 
     def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
-        z = self.shear.to_standard(inputs[0])
-        outputs[0][0] = self.standard.natural(z)
-        outputs[1][0] = np.asarray(self.shear.log_jacobian(inputs[0]) - (z[: self.ours] ** 2).sum() / 2)
-        outputs[2][0] = z
+        for output, found in zip(outputs, self.sheared.unshear(*inputs), strict=True):
+            output[0] = found
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[True, True, False], [False, False, False]]
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        pairs = zip(cotangents[:2], outputs, strict=False)
-        weights = [pt.zeros_like(y) if isinstance(x.type, DisconnectedType) else x for x, y in pairs]
-        return [UnshearGradient(self.shear, self.standard, self.ours)(outputs[2], *weights)]
+        """The weights are zero here, so the last output is the log prior's gradient."""
+        return [self(inputs[0], cotangents[0])[2] + (cotangents[1][0] - 1) * outputs[2], disconnected_type()]
 
     if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.
         L_op = pullback
 
 
-class UnshearGradient(_Coordinates):
-    def make_node(self, z: Any, by_parameters: Any, by_prior: Any) -> Any:
-        return Apply(self, [z, by_parameters, by_prior], [z.type()])
-
-    def perform(self, node: Any, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
-        z, by_parameters, by_prior = inputs
-        by_z = by_parameters * self.standard.slope(z)
-        by_z[: self.ours] -= by_prior * z[: self.ours]
-        e, gradient = self.shear.pull_back(z, by_z)
-        outputs[0][0] = gradient + (by_prior - 1) * warp(e, self.shear.skew)[2]
-
-
-class _Holder:
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver.inner if isinstance(solver, WithParameters) else solver
-
-
 def straightened(terms: Terms, density: Density, shear: Shear) -> Any:
     """The same posterior as the terms' model, in one vector that is nearly standard normal."""
-    holder = _Holder(density.solver)
-    task = holder.solver.task
-    ours = density.size - sum(start.size for start in terms.extension.start.values())
+    problem, standard = terms.extension.origin.problem, density.standard
+    solver = density.solver.inner if isinstance(density.solver, WithParameters) else density.solver
+    plain = Density(standard, Likelihood(problem.targets, problem.errors), solver)
+    own = slice(density.size - sum(start.size for start in terms.extension.start.values()), None)
     with pm.Model() as model:
-        theta, log_prior, _ = Unshear(shear, density.standard, ours)(pm.Flat(POINT, shape=density.size))
-        values = pt.concatenate([solved(holder, "solver", theta[: len(task.free)], len(task.readings)), theta])
-        pm.Potential("posterior", log_prior + terms.log_posterior(values))
+        point = pm.Flat(POINT, shape=density.size)
+        theta, log_prior, _ = Unshear(ShearedDensity(plain, shear))(point, pt.zeros(density.size))
+        values = pt.concatenate([solved(plain, "solver", theta[: len(solver.task.free)], solver.size), theta])
+        # The user's variables have their priors among the terms, and not a standard normal one.
+        taken_back = (((theta[own] - standard.a[own]) / standard.b[own]) ** 2).sum() / 2
+        pm.Potential("posterior", log_prior[0] + taken_back + terms.log_posterior(values))
     return model
 
 

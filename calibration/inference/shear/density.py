@@ -3,6 +3,7 @@
 import ctypes
 import weakref
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from tbcalib.solvers.jit.processor import LANES
 
 
 def library() -> Library:
-    return library_of(requests.ask, requests.keep)
+    return library_of(requests.ask, requests.keep, posterior.unshear)
 
 
 def _counts(bend: Bend) -> dict[str, int]:
@@ -55,12 +56,23 @@ class ShearedDensity:
         if not (lock := ctypes.CFUNCTYPE(ctypes.c_void_p)(locks["allocate"])()):
             raise MemoryError
         weakref.finalize(self, ctypes.CFUNCTYPE(None, ctypes.c_void_p)(locks["free"]), lock).atexit = False
+        self._context = Packed(posterior.CONTEXT, **sizes, **given)
         self.queue = Packed(
             requests.QUEUE,
-            context=Packed(posterior.CONTEXT, **sizes, **given),
+            context=self._context,
             memories=list(map(address_of, self._memories)),
             **locks | {"lock": lock, "batch": solver.batch_size, "idle": cores, "work_size": work},
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ShearedDensity, (self.density, self.shear)
+
+    def unshear(self, e: Array, weights: Array) -> list[Array]:
+        """As `posterior.unshear`, for one thread at a time."""
+        found = np.empty(2 * len(e) + 1)
+        given = (np.ascontiguousarray(x, dtype=float) for x in (e, weights))
+        library().run(posterior.unshear, self._context, self._memories[0], *given, found)
+        return np.split(found, [len(e), len(e) + 1])
 
     def in_numpy(self, e: Array) -> tuple[float, Array]:
         z = self.shear.to_standard(e)

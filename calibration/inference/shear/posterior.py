@@ -239,3 +239,20 @@ def evaluate(c: Value, count: Value, memory: Value, tape: Value) -> None:
     call(c.backward, c.solver, count, w.theta_rows, tape, w.rows, w.more_rows)
     transpose(w.more_rows, n, 1, w.z_bar, 1, LANES, count, n)
     _pull_back(c, w)
+
+
+@routine(CONTEXT, VECTORS, REALS, REALS, REALS)
+def unshear(c: Value, memory: Value, e: Value, weights: Value, found: Value) -> None:
+    """For a likelihood that is computed elsewhere. It gives the parameters at one point; the log prior with the
+    Jacobian; and the gradient of that plus `weights` times the parameters."""
+    w = Work.at(c, memory)
+    clear(sum(Work.sizes(c)), w.e)
+    for i in loop(c.n):
+        w.e[i] = e[i]
+    _to_parameters(c, w)
+    for i in loop(c.n):
+        found[i], w.z_bar[i] = (w.z_bar + i).lanes()[0], weights[i]
+    found[c.n] = w.total.lanes()[0]
+    _pull_back(c, w)
+    for i in loop(c.n):
+        found[c.n + 1 + i] = (w.gradient + i).lanes()[0]
