@@ -1,9 +1,9 @@
-"""The same SymPy equations through sunode's CVODES adjoint. sunode is optional, and imported only here."""
+"""The same SymPy equations through sunode's CVODES and its adjoint. sunode is optional, and imported only here."""
 
 import threading
+from collections.abc import Collection
 from functools import cache
 from importlib.util import find_spec
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ import sympy as sp
 
 from tbcalib.arrays import Array
 from tbcalib.errors import InputError
-from tbcalib.models import TIME, Curve, System
+from tbcalib.models import TIME, System
 from tbcalib.solvers import engine
-from tbcalib.solvers.base import FailedSolve, PythonSolver
-from tbcalib.solvers.integration import NODES, TO_POWERS, make_engine, start_map
-from tbcalib.solvers.pulses import longest_step
-from tbcalib.solvers.task import NUDGE, Task
+from tbcalib.solvers.base import FailedSolve
+from tbcalib.solvers.cvodes import CvodesSolver
+from tbcalib.solvers.engine import Engine, Segment
+from tbcalib.solvers.lowering import equation_parameters
+from tbcalib.solvers.task import Task
 
 _CHECKPOINT = 2000
 
@@ -33,24 +34,6 @@ def require_sunode() -> None:
         )
 
 
-def _curve(curve: Curve, values: dict[str, Any], clock: sp.Symbol, task: Task) -> sp.Expr:
-    """A curve over the task's years, as a sum of what it gains in each of its cubic pieces."""
-    start, weights = task.system.start, [1, *(values[name] for name in curve.coefficients)]
-
-    def combined(row: Array) -> sp.Expr:
-        return sp.Add(*(float(x) * weight for x, weight in zip(row, weights, strict=True) if abs(x) > 1e-11))
-
-    total, reached = sp.Integer(0), np.zeros(len(weights))
-    for first, last in pairwise([start, *sorted({t for t in curve.breaks if start < t < task.end}), task.end]):
-        powers = TO_POWERS @ np.column_stack(curve.basis(first + NODES * (last - first)))
-        since = (clock - (first - start)) / (last - first)
-        inside = (sp.Abs(since) - sp.Abs(since - 1) + 1) / 2
-        total += combined(powers[0] - reached) * (1 if first == start else (1 + sp.sign(since)) / 2)
-        total += sp.Add(*(combined(powers[k]) * inside**k for k in (1, 2, 3)))
-        reached = powers.sum(axis=0)
-    return total
-
-
 def _without_extremes(expression: sp.Expr) -> sp.Expr:
     """sunode's code generator has no Min or Max."""
 
@@ -61,24 +44,31 @@ def _without_extremes(expression: sp.Expr) -> sp.Expr:
     return expression.replace(sp.Max, lambda *a: extreme(1, *a)).replace(sp.Min, lambda *a: extreme(-1, *a))
 
 
-def _problem(task: Task, parts: list[sp.Expr]) -> Any:
+def _problem(system: System) -> Any:
+    """Over one segment, in which the clock runs from 0 to 1. The tallies follow the states.
+
+    It is `varied` by the parameters and by the inputs' cubics, and `given` the length and the other cubics.
+    """
     from sunode import SympyProblem
 
-    system: System = task.system
+    names = equation_parameters(system)
 
     def rhs(clock: Any, state: Any, parameters: Any) -> dict[str, Any]:
-        values = {name: sp.Float(x) for name, x in task.fixed.items()} | dict(
-            zip(task.free, parameters.theta, strict=False)
-        )
-        known = {sp.Symbol(name): values[name] for name in system.scalars} | {TIME: clock + system.start}
-        known |= {sp.Symbol(item.name): _curve(item.curve, values, clock, task) for item in system.inputs}
-        known |= {s.symbol: state.x[k] for k, s in enumerate(system.states)}
-        for definition in system.definitions:
-            known[sp.Symbol(definition.name)] = _without_extremes(definition.expression).xreplace(known)
-        return {"x": [_without_extremes(e).xreplace(known) for e in (*system.derivatives().values(), *parts)]}
+        length, *rest = parameters.given
+        powers = np.reshape([*rest[:4], *parameters.varied[len(names) : -1], *rest[4:]], (-1, 4))
+        time, *curves = (a + clock * (b + clock * (c + clock * d)) for a, b, c, d in powers)
+        known = dict(zip(map(sp.Symbol, names), parameters.varied, strict=False)) | {TIME: time}
+        known |= {sp.Symbol(item.name): curve for item, curve in zip(system.inputs, curves, strict=False)}
+        known |= {item.symbol: x for item, x in zip(system.states, state.x, strict=False)}
+        shifts = dict(zip((site.name for site in system.sites), curves[len(system.inputs) :], strict=True))
+        for item in system.definitions:
+            known[sp.Symbol(item.name)] = _without_extremes(item.expression).xreplace(known) + shifts.get(item.name, 0)
+        changes = (*system.derivatives().values(), *system.tallies)
+        return {"x": [length * _without_extremes(change).xreplace(known) for change in changes]}
 
-    shapes = {"theta": (max(1, len(task.free)),), "unused": ()}, {"x": (len(system.states) + len(parts),)}
-    problem = SympyProblem(*shapes, rhs, [("theta",)])
+    # The last that is varied is spare, since sunode cannot do with none.
+    shapes = {"varied": (len(names) + 4 * len(system.inputs) + 1,), "given": (5 + 4 * len(system.sites),)}
+    problem = SympyProblem(shapes, {"x": (len(system.states) + len(system.tallies),)}, rhs, [("varied",)])
     # Each thread has its own CVODES memory, and all share one compilation.
     for name in dir(problem):
         if name.startswith("make_sundials"):
@@ -86,101 +76,84 @@ def _problem(task: Task, parts: list[sp.Expr]) -> Any:
     return problem
 
 
-class SunodeSolver(PythonSolver):
-    """The equilibrium and its gradient are ours. sunode does not restart at breaks, so its step is held below
-    the shortest gap between two of them."""
+class SunodeEngine(Engine):
+    """The equilibrium and its gradient are ours."""
 
-    name = "sunode"
-
-    def __init__(self, task: Task) -> None:
+    def __init__(
+        self, system: System, tolerance: float = engine.RELATIVE_TOLERANCE, free: Collection[str] | None = None
+    ) -> None:
         require_sunode()
-        super().__init__(task, 0)
-        system, times = task.system, np.array(task.edges)
-        pairs = np.array([system.tallies_of[reading.output] for reading in task.readings])
-        used, places = np.unique(pairs, return_inverse=True)
-        self._above, self._below = len(system.states) + places.reshape(pairs.shape).T
-        self._problem = _problem(task, [system.tallies[k] for k in used])
-        self._engine, self._start, self._times = (
-            make_engine(system, free=task.free),
-            start_map(system),
-            times[1:] - system.start,
-        )
-        self._first, self._last = np.searchsorted(times, [(r.start, r.end) for r in task.readings]).T
-        self._scales = np.array([system.output(reading.output).scale for reading in task.readings])
-        gaps = np.diff(np.unique([system.start, *(t for t in system.breaks if system.start < t < task.end), task.end]))
-        self._longest_step = min(float(gaps[gaps > NUDGE].min()) / 2, longest_step(system))
-        self._threads: dict[int, dict[str, Any]] = {}
-        self._own()
+        super().__init__(system, tolerance, free)
+        self._problem = _problem(system)
+        self._parameters = len(equation_parameters(system))
+        self._inputs = slice(1, 1 + len(system.inputs))
+        self._solvers: dict[int, Any] = {}
+        self._lock = threading.Lock()
+        self._solver()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SunodeSolver, (self.task,)
-
-    def _own(self) -> dict[str, Any]:
-        """This thread's solver, and the forward solve that it holds."""
+    def _solver(self) -> Any:
+        """This thread's."""
         from sunode.solver import AdjointSolver
 
         with self._lock:
-            if threading.get_ident() not in self._threads:
-                self._threads[threading.get_ident()] = {
-                    "solver": AdjointSolver(self._problem, checkpoint_n=_CHECKPOINT)
-                }
-            return self._threads[threading.get_ident()]
+            if threading.get_ident() not in self._solvers:
+                self._solvers[threading.get_ident()] = AdjointSolver(self._problem, checkpoint_n=_CHECKPOINT)
+            return self._solvers[threading.get_ident()]
 
-    def _march(self, theta: Array) -> dict[str, Any]:
+    def _set_limits(self, solver: Any, segment: Segment, size: float) -> None:
+        """sunode fixes the adjoint's tolerances at 1e-10; its manual changes them in this way."""
         from sunode.basic import ffi, lib
-        from sunode.solver import SolverError
 
-        worker, coefficients = self._own(), self.task.complete(theta)
-        solver, worker["theta"] = worker["solver"], None
-        p, u = self._start[0] @ coefficients, self._start[1] + self._start[2] @ coefficients
-        state, kept = self._engine.initial(p, u)
-        size, tolerance = np.abs(state).sum(), engine.RELATIVE_TOLERANCE
-        # sunode fixes the adjoint's tolerances at 1e-10; its manual changes them in this way.
-        memory, back, loose = solver._ode, solver._odeB, tolerance * engine.ADJOINT_LOOSENING
-        lib.CVodeSStolerances(memory, tolerance, tolerance * engine.ABSOLUTE_SHARE * size)
+        memory, back, loose = solver._ode, solver._odeB, self.tolerance * engine.ADJOINT_LOOSENING
+        lib.CVodeSStolerances(memory, self.tolerance, self.tolerance * engine.ABSOLUTE_SHARE * size)
         lib.CVodeSStolerancesB(memory, back, loose, loose / size)
-        lib.CVodeQuadSStolerancesB(memory, back, loose, 100 * loose)
-        lib.CVodeSetMaxStep(memory, self._longest_step)
+        lib.CVodeQuadSStolerancesB(memory, back, loose, loose)
+        longest, most = self._step_limits(segment)
         for each in (memory, lib.CVodeGetAdjCVodeBmem(memory, back)):
             lib.CVodeSetErrFile(each, ffi.NULL)
-            lib.CVodeSetMaxNumSteps(each, engine.MAX_STEPS)
-        solver.set_params_dict({"theta": np.resize(theta, max(1, len(theta))), "unused": 0.0})
-        path = np.zeros((len(self._times) + 1, self._problem.n_states))
-        path[0, : len(state)] = state
-        try:
-            solver.solve_forward(0.0, self._times, path[0], path[1:], max_retries=1)
-        except SolverError as error:
-            raise FailedSolve(f"sunode stopped: {error}", self.task.system.start) from None
-        above, below = (path[self._last, k] - path[self._first, k] for k in (self._above, self._below))
-        worker |= {"theta": theta.copy(), "above": above, "below": below, "start": (p, u, kept)}
-        return worker
+            lib.CVodeSetMaxStep(each, longest)
+            lib.CVodeSetMaxNumSteps(each, most)
 
-    def _solve(self, theta: Array) -> tuple[Array, Array]:
-        marched = self._march(theta)
-        with np.errstate(all="ignore"):
-            return self._scales * marched["above"] / marched["below"], np.zeros(0)
-
-    def _differentiate(self, theta: Array, kept: Array, weights: Array) -> Array:
+    def advance(self, segment: Segment, p: Array, powers: Array, state: Array, totals: Array) -> tuple[Array, Array]:
         from sunode.solver import SolverError
 
-        worker = self._own()
-        worker = worker if np.array_equal(worker.get("theta"), theta) else self._march(theta)  # type: ignore[arg-type]
-        ratio = weights * self._scales / worker["below"]
-        size = float(np.abs(ratio * worker["above"]).sum()) or 1.0
-        seeds = np.zeros((len(self._times) + 1, self._problem.n_states))
-        for columns, seed in ((self._above, ratio), (self._below, -ratio * worker["above"] / worker["below"])):
-            np.add.at(seeds, (self._last, columns), seed / size)
-            np.add.at(seeds, (self._first, columns), -seed / size)
+        solver = self._solver()
+        self._set_limits(solver, segment, float(np.abs(state).sum()))
+        varied = np.concatenate([p[: self._parameters], powers[self._inputs].ravel(), [0]])
+        given = np.concatenate([[segment.length], powers[0], powers[self._inputs.stop :].ravel()])
+        solver.set_params_dict({"varied": varied, "given": given})
+        path = np.tile(np.append(state, totals), (len(segment.outputs) + 1, 1))
+        try:
+            solver.solve_forward(0.0, segment.outputs, path[0], path[1:], max_retries=1)
+        except SolverError as error:
+            raise FailedSolve(f"sunode stopped: {error}", segment.start) from None
+        return path[-1, : len(state)], path[:, len(state) :]
+
+    def advance_backward(
+        self, segment: Segment, p: Array, powers: Array, state: Array, state_bar: Array, weights: Array
+    ) -> tuple[Array, Array, Array]:
+        from sunode.solver import SolverError
+
+        # The adjoint needs the checkpoints of this segment. Tallies that began at zero would shorten the first steps.
+        self.advance(segment, p, powers, state, np.full(weights.shape[1], 1e-3 * np.abs(state).sum()))
+        seeds = np.hstack([np.zeros((len(weights), len(state))), -np.diff(weights, axis=0, append=0)])
+        seeds[-1, : len(state)] = state_bar
         gradient, adjoint = np.zeros(self._problem.n_params), np.zeros(self._problem.n_states)
         try:
-            worker["solver"].solve_backward(
-                self._times[-1], 0.0, self._times, seeds[1:], gradient, adjoint, max_retries=1
-            )
+            self._solver().solve_backward(1.0, 0.0, segment.outputs, seeds, gradient, adjoint, max_retries=1)
         except SolverError as error:
-            raise FailedSolve(f"sunode's adjoint stopped: {error}", self.task.end) from None
-        finally:
-            worker["theta"] = None
-        p, u, equilibrium = worker["start"]
-        p_bar, u_bar = self._engine.initial_backward(p, u, equilibrium, -adjoint[: len(self.task.system.states)])
-        through_start = (p_bar @ self._start[0] + u_bar @ self._start[2])[self.task.free_index]
-        return np.asarray(size * (gradient[: len(theta)] + through_start))
+            raise FailedSolve(f"sunode's adjoint stopped: {error}", segment.start) from None
+        p_bar, powers_bar = np.zeros(len(p)), np.zeros(powers.shape)
+        p_bar[: self._parameters] = gradient[: self._parameters]
+        powers_bar[self._inputs] = gradient[self._parameters : -1].reshape(-1, 4)
+        return -adjoint[: len(state)], p_bar, powers_bar
+
+
+class SunodeSolver(CvodesSolver):
+    name = "sunode"
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, engine=SunodeEngine)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SunodeSolver, (self.task,)
