@@ -1,12 +1,54 @@
 """A model's compartments and flows as a picture. Strata are folded together."""
 
+import textwrap
 from collections import defaultdict
+from dataclasses import dataclass
 from html import escape
 
 from tbcalib.models.parts import Structure
 
-_ROW, _BOX, _HALF, _LETTER, _LINE = 58, 190, 15, 6.6, 13
-_COLOURS = {True: "#0072B2", False: "#D55E00"}
+_ROW, _BOX, _LETTER, _LINE = 58, 190, 6.6, 13
+_CAPTION_LETTERS = 56
+BOX_HEIGHT, NAME_SIZE, CAPTION_SIZE = 30, 13, 11
+COLOURS = {True: "#0072B2", False: "#D55E00"}
+"""Of an arrow, by whether it goes down."""
+
+
+@dataclass(frozen=True)
+class Box:
+    """A compartment. Each line of its caption has the height of its baseline."""
+
+    name: str
+    middle: int
+    caption: tuple[tuple[int, str], ...]
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A curve from and to the boxes' `edge`, which is drawn out towards `bulge`."""
+
+    edge: int
+    bulge: int
+    begins: int
+    ends: int
+    down: bool
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Where everything goes, in pixels from the top left. The boxes reach from `left` to `right`."""
+
+    width: int
+    height: int
+    left: int
+    right: int
+    captions_left: int
+    boxes: tuple[Box, ...]
+    arrows: tuple[Arrow, ...]
 
 
 class Diagram(str):
@@ -25,56 +67,63 @@ def _flows(system: Structure) -> dict[tuple[str, str], dict[str, None]]:
     return found
 
 
-def _caption(source: str, target: str, names: dict[str, None]) -> str:
+def _caption(source: str, target: str, names: dict[str, None]) -> list[str]:
     where = "in" if not source else "out" if not target else "between strata" if source == target else f"to {target}"
-    return f"{where}: {', '.join(names)}".replace("_", " ")
+    return textwrap.wrap(f"{where}: {', '.join(names)}".replace("_", " "), _CAPTION_LETTERS)
+
+
+def drawing(system: Structure) -> Drawing:
+    """Flows down the list are blue, on the right, and flows back up are red, on the left."""
+    names = list(dict.fromkeys(state.compartment for state in system.states))
+    flows = _flows(system)
+    boxes = {}
+    top = 6
+    for name in names:
+        pairs = [pair for pair in flows if (pair[0] or pair[1]) == name]
+        lines = [line for pair in pairs for line in _caption(*pair, flows[pair])]
+        height = max(_ROW, _LINE * len(lines) + 14)
+        middle = top + height // 2
+        first = middle + 4 - _LINE * (len(lines) - 1) // 2
+        boxes[name] = Box(name, middle, tuple((first + _LINE * k, line) for k, line in enumerate(lines)))
+        top += height
+    reach = 24 + 14 * len(names)
+    left, right = reach, reach + _BOX
+    arrows = []
+    for source, target in (pair for pair in flows if all(pair) and pair[0] != pair[1]):
+        steps = names.index(target) - names.index(source)
+        edge, side = (right, 1) if steps > 0 else (left, -1)
+        bulge = edge + side * (14 + 18 * abs(steps))
+        arrows.append(Arrow(edge, bulge, boxes[source].middle + 6 * side, boxes[target].middle - 6 * side, steps > 0))
+    longest = max((len(line) for box in boxes.values() for _, line in box.caption), default=0)
+    width = right + reach + round(_LETTER * longest)
+    return Drawing(width, top, left, right, right + reach, tuple(boxes.values()), tuple(arrows))
 
 
 def diagram(system: Structure) -> Diagram:
-    """Flows down the list are blue, on the right, and flows back up are red, on the left."""
-    names, flows = list(dict.fromkeys(state.compartment for state in system.states)), _flows(system)
-    captions = {
-        name: [_caption(*pair, between) for pair, between in flows.items() if (pair[0] or pair[1]) == name]
-        for name in names
-    }
-    middles, top = {}, 6
-    for name in names:
-        height = max(_ROW, _LINE * len(captions[name]) + 14)
-        middles[name], top = top + height // 2, top + height
-    reach = 24 + 14 * len(names)
-    left, right = reach, reach + _BOX
+    """The `drawing` as SVG."""
+    plan = drawing(system)
     parts = [
         f'<marker id="head{down:d}" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="6" markerHeight="6" orient="auto">'
         f'<path d="M0,0L8,4L0,8z" fill="{colour}"/></marker>'
-        for down, colour in _COLOURS.items()
+        for down, colour in COLOURS.items()
     ]
-    for source, target in (pair for pair in flows if all(pair) and pair[0] != pair[1]):
-        steps = names.index(target) - names.index(source)
-        down, bulge = steps > 0, 14 + 18 * abs(steps)
-        x, out, shift = (right, right + bulge, 6) if down else (left, left - bulge, -6)
-        begins, ends = middles[source] + shift, middles[target] - shift
+    parts += [
+        f'<path d="M{a.edge},{a.begins}C{a.bulge},{a.begins} {a.bulge},{a.ends} {a.edge},{a.ends}" fill="none" '
+        f'stroke="{COLOURS[a.down]}" stroke-width="1.3" marker-end="url(#head{a.down:d})"/>'
+        for a in plan.arrows
+    ]
+    for box in plan.boxes:
         parts.append(
-            f'<path d="M{x},{begins}C{out},{begins} {out},{ends} {x},{ends}" fill="none" stroke="{_COLOURS[down]}" '
-            f'stroke-width="1.3" marker-end="url(#head{down:d})"/>'
+            f'<rect x="{plan.left}" y="{box.middle - BOX_HEIGHT // 2}" width="{_BOX}" height="{BOX_HEIGHT}" rx="5" '
+            f'fill="#eef4f9" stroke="#333"/><text x="{plan.left + _BOX // 2}" y="{box.middle + 4}" '
+            f'text-anchor="middle" font-size="{NAME_SIZE}">{escape(box.label)}</text>'
         )
-    for name, y in middles.items():
-        parts.append(
-            f'<rect x="{left}" y="{y - _HALF}" width="{_BOX}" height="{2 * _HALF}" rx="5" fill="#eef4f9" '
-            f'stroke="#333"/><text x="{left + _BOX // 2}" y="{y + 4}" text-anchor="middle" font-size="13">'
-            f"{escape(name.replace('_', ' '))}</text>"
-        )
-        first = y + 4 - _LINE * (len(captions[name]) - 1) // 2
         parts += [
-            f'<text x="{right + reach}" y="{first + _LINE * k}" font-size="11" fill="#444">{escape(text)}</text>'
-            for k, text in enumerate(captions[name])
+            f'<text x="{plan.captions_left}" y="{y}" font-size="{CAPTION_SIZE}" fill="#444">{escape(line)}</text>'
+            for y, line in box.caption
         ]
-    width = (
-        right
-        + reach
-        + round(_LETTER * max((len(text) for caption in captions.values() for text in caption), default=0))
-    )
     return Diagram(
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {top}" width="{width}" height="{top}" '
-        'role="img" aria-label="Compartments and flows" font-family="sans-serif">'
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {plan.width} {plan.height}" width="{plan.width}" '
+        f'height="{plan.height}" role="img" aria-label="Compartments and flows" font-family="sans-serif">'
         f'<rect width="100%" height="100%" fill="white"/>{"".join(parts)}</svg>'
     )

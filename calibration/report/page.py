@@ -6,7 +6,7 @@ from tbcalib.arrays import SUMMARY
 from tbcalib.data.studies import published_facts
 from tbcalib.data.targets import PARTS, SERIES_LENGTH
 from tbcalib.drawing import Style
-from tbcalib.inference import check, criticism, verdict
+from tbcalib.inference import criticism
 from tbcalib.inference.misfit import describe_misfit
 from tbcalib.models.latex import symbol_for
 from tbcalib.models.parts import Output
@@ -15,6 +15,7 @@ from tbcalib.problem import BASELINE, OBSERVED, OBSERVED_PANDEMIC, Problem
 from tbcalib.questions import milestones
 from tbcalib.reality.table import SERIOUS_RATIO
 from tbcalib.report import charts
+from tbcalib.report.check_rows import check_rows
 from tbcalib.report.coming_years import coming_years
 from tbcalib.report.decision import decision
 from tbcalib.report.fit_plot import fit_panels
@@ -221,7 +222,6 @@ def render(run: Run) -> str:
         predictive=criticism.predictive_checks(problem, run.record.idata),
         left_out=criticism.leave_one_out(problem, run.record.idata),
         criticism=criticism,
-        limits=verdict,
-        check=check,
+        checks=check_rows(run.record.diagnostics),
         **coming_years(run),
     )

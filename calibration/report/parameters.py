@@ -4,18 +4,73 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from tbcalib.arrays import QUANTILES
+from tbcalib.arrays import QUANTILES, SUMMARY
 from tbcalib.compat import diagnostic_figure, group
 from tbcalib.data.dates import EARLIEST, LATEST
 from tbcalib.inference.criticism import prior_influence
+from tbcalib.inference.results import draws_of
 from tbcalib.inference.standard import standard_map
+from tbcalib.inference.verdict import measure_mixing
+from tbcalib.models.parts import RANGES, Domain
+from tbcalib.priors import Prior
 from tbcalib.report.charts import embed, prior_and_posterior
 from tbcalib.report.summary import rounded
 from tbcalib.runs.record import Record
 
 RANKED, PAIRED = 6, 4
+
+
+def are_years(lowest: float, highest: float) -> bool:
+    """Whether a parameter with such values is a date, which three digits would not tell."""
+    return bool(lowest > EARLIEST and highest < LATEST)
+
+
+def _prior_in_full(prior: Prior, domain: Domain) -> str:
+    """With all that is needed to write it again."""
+    if prior.is_fixed:
+        return f"fixed at {prior.arguments['value']:.6g}"
+    if "lower" in prior.arguments:
+        return f"{prior.family}, {prior.arguments['lower']:.6g} to {prior.arguments['upper']:.6g}"
+    parts = [prior.family, *(f"{name} {value:.6g}" for name, value in prior.arguments.items())]
+    if prior.family == "normal" and domain != "real":
+        parts.append("cut to between 0 and 1" if domain == "probability" else "cut to above 0")
+    return ", ".join(parts)
+
+
+def parameter_table(record: Record) -> pd.DataFrame:
+    """Every parameter by name, a vector by its elements, with its prior beside its posterior.
+
+    A fixed one has its value for each median and bound, and no R-hat or effective sample size.
+    """
+    problem = record.problem
+    posterior = group(record.samples.held, "posterior")
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    rows = {}
+    for name, parameter in problem.parameter_of.items():
+        prior = problem.priors[parameter.name]
+        if prior.is_fixed:
+            before = after = np.full(len(QUANTILES), problem.fixed[name])
+            mixing = [np.nan] * 3
+        else:
+            draws = draws_of(problem, posterior, name)
+            before = prior.distribution(*RANGES[parameter.domain]).ppf(QUANTILES)
+            after = np.quantile(draws, QUANTILES)
+            found = measure_mixing(draws.reshape(*shape, 1), [name], np.zeros(shape))
+            mixing = [found.rhat_max, found.ess_bulk_min, found.ess_tail_min]
+        rows[name] = {
+            "description": prior.description,
+            "unit": prior.unit,
+            "prior": _prior_in_full(prior, parameter.domain),
+            **{f"prior_{part}": value for part, value in zip(SUMMARY, before, strict=True)},
+            "source": prior.source,
+            "assumed": prior.assumed,
+            **dict(zip(SUMMARY, after, strict=True)),
+            **dict(zip(("r_hat", "ess_bulk", "ess_tail"), mixing, strict=True)),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
 
 def sampled_rows(record: Record) -> list[dict[str, Any]]:
@@ -30,7 +85,7 @@ def sampled_rows(record: Record) -> list[dict[str, Any]]:
     for name, prior in zip(names, priors.T, strict=True):
         draws = posterior[name].values.ravel()
         chart = prior_and_posterior(prior, draws)
-        is_year = prior.min() > EARLIEST and prior.max() < LATEST
+        is_year = are_years(prior.min(), prior.max())
         rows.append(
             {
                 "name": name,

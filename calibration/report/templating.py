@@ -26,3 +26,20 @@ def templates() -> jinja2.Environment:
         "sentence": sentence,
     }
     return environment
+
+
+def latex_template(name: str) -> jinja2.Template:
+    """Its tags are in angle brackets, since LaTeX is full of braces. What it is given must be escaped already."""
+    environment = jinja2.Environment(
+        "<%",
+        "%>",
+        "<<",
+        ">>",
+        "<#",
+        "#>",
+        loader=jinja2.PackageLoader("tbcalib.report"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(name)
