@@ -4,19 +4,14 @@ import re
 import unicodedata
 
 _IN_WORDS = str.maketrans({"<": " under ", ">": " over ", "=": " equal ", "%": " percent ", "&": " and "})
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-        "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(),
-        strict=True,
-    )
-)
+_GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψω"}
+_GREEK |= {letter: unicodedata.name(letter).split()[-1].title() for letter in "ΓΔΘΞΠΣΥΦΨΩ"}
+_GREEK |= {"λ": "lambda", "Λ": "Lambda"}  # Unicode spells these otherwise.
 _SIGNS = "|".join(
     [
         *_GREEK.values(),
         "var(?:epsilon|theta|pi|rho|sigma|phi)|ell|infty|partial|nabla|prime|ast|star|dagger|circ|bullet|cdot|times|pm",
-        "to|rightarrow|leftarrow|uparrow|downarrow|le|leq|ge|geq|min|max|log|ln|exp",
+        "to|rightarrow|leftarrow|uparrow|downarrow|le|leq|ge|geq",
     ]
 )
 _FONTS = "mathrm|mathbf|mathit|mathsf|mathtt|mathcal|mathbb|mathfrak"
@@ -24,13 +19,15 @@ _ACCENTS = "hat|widehat|bar|overline|underline|tilde|widetilde|dot|ddot|vec|chec
 _LONGEST = 200
 
 # A symbol is checked by reducing it: a part that is sound becomes "x", or "@" if it cannot be a script without braces.
+# Meanwhile a command that takes arguments is written "!name$".
 _PLAIN = r"[A-Za-z0-9,.()\[\]+*/<>=|:-]"
-_ROW = rf"(?:(?:{_PLAIN}|@)(?:'*(?:_{_PLAIN})?|\^{_PLAIN}(?:_{_PLAIN})?|_{_PLAIN}(?:'+|\^{_PLAIN})))+"
+_ABOVE = rf"'*+(?:\^{_PLAIN})?+"
+_ROW = rf"(?:(?:{_PLAIN}|@)(?:_{_PLAIN}{_ABOVE}|{_ABOVE}(?:_{_PLAIN})?+))++"
 _TEXT = re.compile(r"\\text(?:rm|it|bf)?\{(?:[^\W_]|[ ,.+/()-])*\}")
 _REDUCTIONS = [
     (re.compile(rf"\{{{_ROW}\}}"), "x"),
-    (re.compile(rf"<(?:{_FONTS})\$[A-Za-z0-9]"), "x"),
-    (re.compile(rf"<(?:{_ACCENTS})\$[A-Za-z0-9]|<frac\$[A-Za-z0-9]{{2}}"), "@"),
+    (re.compile(rf"!(?:{_FONTS})\$[A-Za-z0-9]"), "x"),
+    (re.compile(rf"!(?:{_ACCENTS})\$[A-Za-z0-9]|!frac\$[A-Za-z0-9]{{2}}"), "@"),
 ]
 
 
@@ -38,6 +35,11 @@ def words(name: str) -> str:
     """A name as text in a formula. Only letters, digits and harmless signs are kept."""
     kept = (c if unicodedata.category(c)[0] in "LMN" or c in ",.+/()-" else " " for c in name.translate(_IN_WORDS))
     return r"\text{" + "".join(kept) + "}"
+
+
+def number(value: float, digits: int = 7) -> str:
+    shown, _, power = f"{value:.{digits}g}".partition("e")
+    return rf"{shown} \times 10^{{{int(power)}}}" if power else shown
 
 
 def checked_symbol(symbol: str) -> str | None:
@@ -48,10 +50,11 @@ def checked_symbol(symbol: str) -> str | None:
     parts = re.split(f"({_TEXT.pattern})", symbol.strip())
     parts[::2] = ["".join(rf"{{\{_GREEK[c]}}}" if c in _GREEK else c for c in part) for part in parts[::2]]
     symbol = "".join(parts)
-    if len(symbol) > _LONGEST or not symbol.isprintable() or "$" in symbol or "@" in symbol:
+    if len(symbol) > _LONGEST or not symbol.isprintable() or re.search(r"[$@!]|' +['^]", symbol):
         return None
     rest = re.sub(rf"\\(?:{_SIGNS})(?![A-Za-z])", " x", _TEXT.sub(" x", symbol))
-    rest = re.sub(r"\\([A-Za-z]+)", r"<\1$", rest).replace(r"\,", "@").replace(" ", "")
+    rest = re.sub(r"\\(?:min|max|log|ln|exp)(?![A-Za-z])", "@", rest)
+    rest = re.sub(r"\\([A-Za-z]+)", r"!\1$", rest).replace(r"\,", "@").replace(" ", "")
     before = None
     while rest != before:
         before = rest
@@ -62,7 +65,17 @@ def checked_symbol(symbol: str) -> str | None:
 
 _TOKEN = re.compile(r"\\text\{[^{}]*\}|\\[A-Za-z]+|\\.|\S")
 _WIDTHS = {"+": 2.4, "-": 2.4, "=": 2.7, r"\,": 0.35, r"\;": 0.55, r"\quad": 2, r"\int": 2.2, r"\left": 0.5}
-_WIDTHS |= {",": 0.8, ".": 0.55, r"\right": 0.5, r"\Bigl": 0.3, r"\Bigr": 0.3, r"\exp": 3.3, r"\log": 3}
+_WIDTHS |= {
+    r"\cdot": 1.4,
+    r"\times": 2.4,
+    ",": 0.8,
+    ".": 0.55,
+    r"\right": 0.5,
+    r"\Bigl": 0.3,
+    r"\Bigr": 0.3,
+    r"\exp": 3.3,
+    r"\log": 3,
+}
 
 
 def _width_of_next(tokens: list[str]) -> float:
@@ -76,6 +89,8 @@ def _width_of_next(tokens: list[str]) -> float:
         return total
     if token == r"\frac":
         return max(_width_of_next(tokens), _width_of_next(tokens)) + 0.5
+    if token == r"\sum":  # Its limits are above and below it.
+        return max(2.7, _width_of_next(tokens), _width_of_next(tokens)) + 0.4
     if token in ("^", "_"):
         return 0.75 * _width_of_next(tokens)
     if token.startswith(r"\text{"):

@@ -1,5 +1,6 @@
 """A run's methods appendix, as LaTeX and as Markdown."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from tbcalib.report import document as d
 from tbcalib.report.appendix_computation import computation_sections
 from tbcalib.report.appendix_files import put_files
 from tbcalib.report.appendix_likelihood import likelihood_section
-from tbcalib.report.appendix_model import DIAGRAM, compartment_symbols, model_sections
+from tbcalib.report.appendix_model import DIAGRAM, compartment_symbols, model_sections, points_file
 from tbcalib.report.appendix_priors import priors_section
 from tbcalib.report.appendix_targets import fit_pictures, series_of, targets_section
 from tbcalib.report.as_latex import as_tikz, latex_body, with_preamble
@@ -26,10 +27,14 @@ _SERIOUS = (Level.CAUTION, Level.WARNING)
 
 def _alerts(run: Run) -> list[Note]:
     diagnostics = run.record.diagnostics
-    verdict, *misfits = verdict_lines(diagnostics)
     notes = [*reality_lines(run.table("reality")), *run.record.problem.notes]
-    failed = [] if diagnostics.converged else [verdict]
-    return [*failed, *(note for note in notes if note.level in _SERIOUS), *misfits]
+    failed = [] if diagnostics.converged else verdict_lines(diagnostics)[:1]
+    return [*failed, *(note for note in notes if note.level in _SERIOUS)]
+
+
+def _with_names(sentence: str) -> d.Text:
+    """A note has its names between backticks."""
+    return tuple(d.Name(part) if k % 2 else part for k, part in enumerate(re.split(r"`(\w+)`", sentence)))
 
 
 def _overview(run: Run) -> Iterator[d.Block]:
@@ -53,15 +58,16 @@ def _overview(run: Run) -> Iterator[d.Block]:
         "The fit is Bayesian. Its results are posterior medians with equal-tailed 95% credible intervals, which cover "
         "uncertainty in the parameters, given this model. This appendix describes the fit, and no scenario."
     )
-    if notes := [note.statement for note in problem.notes if note.level not in _SERIOUS]:
+    yield from map(d.Paragraph, verdict_lines(run.record.diagnostics)[1:])
+    if notes := [_with_names(note.statement) for note in problem.notes if note.level not in _SERIOUS]:
         yield d.Heading("Notes on the set-up", 2)
         yield d.Bullets(notes)
 
 
 def _say_if_unprintable(run: Run, letters: Mapping[str, str | None]) -> None:
     if coded := [letter for letter, latex in letters.items() if latex is None]:
-        text = f"pdflatex has no font for {listed(coded)}, so {LATEX} shows each as a code, such as [U+{ord(coded[0]):04X}]."
-        remedy = "Compile it with xelatex, after naming a font that has them where its preamble says."
+        text = f"pdflatex has no font for {listed(coded)}, and prints each as a code, such as [U+{ord(coded[0]):04X}]."
+        remedy = f"Compile {LATEX} with xelatex, after naming a font that has them where its preamble says."
         run.progress.say_once(notice("no_font", LATEX, text, remedy))
 
 
@@ -91,7 +97,7 @@ def appendix_contents(run: Run) -> dict[str, bytes]:
         DIAGRAM.for_latex: tikz,
         DIAGRAM.for_markdown: problem.system.diagram(),
     }
-    return {name: text.encode() for name, text in texts.items()} | pictures
+    return {name: text.encode() for name, text in texts.items()} | pictures | points_file(problem.system)
 
 
 def write_appendix(run: Run, folder: Path, *, force: bool = False) -> Path:

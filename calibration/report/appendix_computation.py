@@ -58,6 +58,7 @@ def _criticism(record: Record) -> Iterator[d.Block]:
 
 def computation_sections(record: Record) -> Iterator[d.Block]:
     yield d.Heading("Computation")
+    yield d.Paragraph("The run's folder has the draws, the model and all that it was fitted to, as they were then.")
     rows = [
         *_sampling(record),
         ("Solver", _solver(record)),

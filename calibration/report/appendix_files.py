@@ -16,7 +16,7 @@ from tbcalib.text import listed
 
 LIST = ".tbcalib-appendix.json"
 """It has the run's identity, and the hash of each file as it was written."""
-_OURS = re.compile(r"appendix(-[a-z0-9-]+)?\.(tex|md|svg|png)")
+_OURS = re.compile(r"appendix(-[a-z0-9-]+)?\.(tex|md|svg|png|csv)")
 
 
 class _Earlier(NamedTuple):

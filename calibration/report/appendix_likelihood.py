@@ -6,6 +6,7 @@ from tbcalib.data import distributions
 from tbcalib.data.error_model import ErrorModel
 from tbcalib.data.targets import DEFAULT_MARGIN, IndependentTarget, MeasuredTarget, MonthlyTarget, Target
 from tbcalib.inference.likelihood import in_series
+from tbcalib.models.notation import number
 from tbcalib.problem import Problem
 from tbcalib.report import document as d
 
@@ -78,20 +79,15 @@ def _derived(surveys: Sequence[MeasuredTarget]) -> Iterator[d.Block]:
     yield d.Equations([(r"\Sigma_{kj}", [rf"\sqrt{{s}} \, \sigma_j \, {least}"])])
 
 
-def _number(value: float) -> str:
-    digits, _, power = f"{value:.6g}".partition("e")
-    return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
-
-
 def _distribution(target: IndependentTarget) -> str:
     """As LaTeX."""
-    mean = "m_i" if target.exposure == 1 else rf"{_number(target.exposure)} \, m_i"
+    mean = "m_i" if target.exposure == 1 else rf"{number(target.exposure)} \, m_i"
     if target.sd:
-        return rf"\text{{normal, mean }} {mean} \text{{, sd }} {_number(target.sd)}"
+        return rf"\text{{normal, mean }} {mean} \text{{, sd }} {number(target.sd)}"
     if target.family == distributions.BINOMIAL:
         return rf"\text{{binomial of }} {target.tested:.0f} \text{{, mean }} {mean}"
     if target.excess:
-        return rf"\text{{negative binomial, mean }} {mean} \text{{, dispersion }} {_number(1 / target.excess)}"
+        return rf"\text{{negative binomial, mean }} {mean} \text{{, dispersion }} {number(1 / target.excess)}"
     return rf"\text{{Poisson, mean }} {mean}"
 
 

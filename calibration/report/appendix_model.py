@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from tbcalib.models import System
 from tbcalib.models.curves import Curve, Episode, Piecewise, Shifted, Trend, Walk
-from tbcalib.models.latex import equations, symbol_for, symbol_key
+from tbcalib.models.latex import equations, index_of, symbol_for, symbol_key
 from tbcalib.models.notation import words
-from tbcalib.models.parts import POPULATION
+from tbcalib.models.parts import POPULATION, Input
 from tbcalib.problem import Problem
 from tbcalib.report import document as d
-from tbcalib.report.summary import sentence
+from tbcalib.runs.csv_files import to_csv
 
 DIAGRAM = d.Picture(
     "The compartments and their flows, with strata folded together. Arrows on the right go down the list, and those on "
@@ -17,6 +19,10 @@ DIAGRAM = d.Picture(
     "appendix-diagram.svg",
     "appendix-diagram.tex",
 )
+POINTS = "appendix-inputs.csv"
+_MOST_POINTS = 300
+"""If the inputs have more between them, the long ones are listed in that file."""
+_LONG_INPUT = 10
 _INTRODUCTIONS = {
     "States": "Each state gains the flows into it, and loses its people at the sum of the rates out of it.",
     "Definitions": "A lever marks a quantity that scenarios may change. No scenario acts in the fit.",
@@ -25,17 +31,17 @@ _INTRODUCTIONS = {
 _SERIES = r"$x_1 = z_1$ and $x_k = a_k x_{k-1} + \sqrt{1 - a_k^2} \, z_k$"
 _CURVES: dict[type[Curve], str] = {
     Piecewise: "Straight lines are level before the first point and after the last. A repeated time is a step.",
-    Trend: "A Trend is zero until its first knot. Its slope is zero there, $x_k$ at each further knot, straight between "
-    "knots and level after the last.",
-    Episode: "An Episode is zero up to its first knot and from its last, and straight between knots. At each inner knot "
-    "it is that knot's size times $x_k$. If it is centred, the mean of $x$ up to the time given is subtracted first.",
+    Trend: "A Trend is zero until its first knot. Its slope is zero there, $x_k$ at each further knot, straight "
+    "between knots and level after the last.",
+    Episode: "An Episode is zero up to its first knot and from its last, and straight between knots. At each inner "
+    "knot it is its size times $x_k$. If it is centred, the mean of $x$ up to the time given is subtracted first.",
     Walk: "A Walk is zero until its first knot, straight between knots and level after the last. From one knot to the "
     "next it moves by that gap's size times $z_k$.",
 }
 
 
 def _plain(name: str) -> str:
-    return sentence(name.replace("_", " "))
+    return name.replace("_", " ")
 
 
 def _strata(system: System) -> Iterator[d.Block]:
@@ -47,7 +53,11 @@ def _strata(system: System) -> Iterator[d.Block]:
     )
     yield d.Paragraph(size + " A state's superscript names its level in each of these strata:" * bool(levels))
     if levels:
-        yield d.Bullets([f"{_plain(stratum)}: {', '.join(names)}." for stratum, names in levels.items()])
+        yield d.Bullets([(d.Name(stratum), f": {', '.join(names)}.") for stratum, names in levels.items()])
+    if (index := index_of(system)).places:
+        letters = f"In a superscript, ${index.letter}$ and ${index.summed_letter}$ stand for a level of "
+        neighbours = f", in that order: ${index.letter}-1$ is the one before ${index.letter}$."
+        yield d.Paragraph((*d.with_math(letters), d.Name(index.stratum), *d.with_math(neighbours)))
 
 
 def _meanings(problem: Problem) -> Iterator[tuple[str, str, str]]:
@@ -55,16 +65,16 @@ def _meanings(problem: Problem) -> Iterator[tuple[str, str, str]]:
     system = problem.system
     for state in system.states:
         strata = ", ".join(stratum.replace("_", " ") for stratum, _ in state.strata)
-        yield state.name, "Compartment", _plain(state.compartment) + f", by {strata}" * bool(strata)
+        yield state.name, "Compartment", f"Its size, by {strata}" if strata else "Its size"
     for name in system.scalars:
-        yield name, "Parameter", problem.priors[name].description or _plain(name)
+        yield name, "Parameter", problem.priors[name].description
     for item in system.inputs:
-        yield item.name, "Input", item.description or _plain(item.name)
-    levers = {lever.name: f"Its lever: {lever.description}" for lever in system.levers if lever.description}
+        yield item.name, "Input", item.description
+    levers = {lever.name: f"Moved by the lever: {lever.description or lever.name}" for lever in system.levers}
     for definition in (definition for definition in system.definitions if not definition.flows):
-        base = definition.name.partition("[")[0]
-        meaning = "Everyone, or all at the levels shown" if base == POPULATION.name else _plain(base)
-        yield definition.name, "Definition", ". ".join(filter(None, [meaning, levers.get(definition.lever or "")]))
+        is_population = definition.name.partition("[")[0] == POPULATION.name
+        meaning = "Everyone, or all at the levels shown" if is_population else "See its equation"
+        yield definition.name, "Definition", levers.get(definition.lever or "", meaning)
 
 
 def _key(problem: Problem) -> d.Table:
@@ -73,7 +83,7 @@ def _key(problem: Problem) -> d.Table:
     for whole, kind, meaning in _meanings(problem):
         name = whole if whole in key else whole.partition("[")[0]
         rows.setdefault(name, [d.Math(key[name]), d.Name(name), kind, meaning])
-    columns = [d.Column("Symbol", 20), d.Column("Name", 28), d.Column("Kind", 12), d.Column("Meaning", 44)]
+    columns = [d.Column("Symbol", 24), d.Column("Name", 30), d.Column("Kind", 12), d.Column("Meaning", 44)]
     return d.Table("The symbols. A superscript in words names levels of strata.", columns, list(rows.values()))
 
 
@@ -83,9 +93,30 @@ def _outputs(system: System) -> d.Table:
     return d.Table("The outputs.", columns, rows)
 
 
+def _listed_apart(system: System) -> list[Input]:
+    """Such as the population by age, which would fill many pages."""
+    straight = [item for item in system.inputs if isinstance(item.curve, Piecewise | Shifted)]
+    if sum(len(item.curve.breaks) for item in straight) <= _MOST_POINTS:
+        return []
+    numeric = (item for item in straight if isinstance(item.curve, Shifted) or not item.curve.coefficients)
+    return [item for item in numeric if len(item.curve.breaks) > _LONG_INPUT]
+
+
+def points_file(system: System) -> dict[str, bytes]:
+    """By its name, if one is needed."""
+    tables = [
+        pd.DataFrame({"input": item.name, "time": x.times, "value": x.values, "shift": getattr(x, "shifts", 0.0)})
+        for item in _listed_apart(system)
+        if isinstance(x := item.curve, Piecewise | Shifted)
+    ]
+    return {POINTS: to_csv(pd.concat(tables), digits=12)} if tables else {}
+
+
 def _curves(system: System) -> Iterator[d.Block]:
     kinds = {Piecewise if isinstance(item.curve, Shifted) else type(item.curve) for item in system.inputs}
     items = [text for kind, text in _CURVES.items() if kind in kinds]
+    if _listed_apart(system):
+        items.append(f"Listed values and shifts are in the file {POINTS}, by the input's name and the time.")
     if kinds - {Piecewise}:
         items.append("The $z_k$ are the elements of the vector parameter that is named, each labelled by its knot.")
     if kinds & {Trend, Episode}:
@@ -109,10 +140,13 @@ def model_sections(problem: Problem) -> Iterator[d.Block]:
         yield d.Heading("Assumptions", 2)
         yield d.Bullets(system.assumptions)
     yield d.Heading("Symbols", 2)
+    yield d.Paragraph(
+        "The first table has every symbol of the equations, with its name in the model. The second has the outputs."
+    )
     yield _key(problem)
     yield _outputs(system)
     yield d.Heading("Equations")
-    for title, rows in equations(system).items():
+    for title, rows in equations(system, {item.name for item in _listed_apart(system)}).items():
         yield d.Heading(title, 2)
         if title in _INTRODUCTIONS:
             yield d.Paragraph(_INTRODUCTIONS[title])

@@ -1,5 +1,6 @@
 """The appendix's section on the parameters: each prior, with its source, beside its posterior."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from tbcalib.report.parameters import are_years, parameter_table
 from tbcalib.report.summary import rounded
 from tbcalib.runs.record import Record
 
-_MIXING = (d.Column(d.Math(r"\hat{R}"), 6), d.Column("ESS", 6.5))
+_MIXING = (d.Column(d.Math(r"\hat{R}"), 7), d.Column("ESS", 7.5))
 
 
 def _what(name: str, row: Any, symbols: Mapping[str, str]) -> d.Text:
@@ -33,7 +34,7 @@ def _summary(row: Any, *figures: float) -> tuple[str, str]:
 
 
 def _mixing(row: Any) -> list[str]:
-    return [rounded(row.r_hat, 4), rounded(min(row.ess_bulk, row.ess_tail), 2)]
+    return ["n/a" if math.isnan(row.r_hat) else f"{row.r_hat:.3f}", rounded(min(row.ess_bulk, row.ess_tail), 2)]
 
 
 def _sampled(rows: Mapping[str, Any], symbols: Mapping[str, str]) -> d.Table:
@@ -41,7 +42,7 @@ def _sampled(rows: Mapping[str, Any], symbols: Mapping[str, str]) -> d.Table:
     for name, row in rows.items():
         prior = " ".join(_summary(row, row.prior_median, row.prior_lower, row.prior_upper))
         median, interval = _summary(row, row.median, row.lower, row.upper)
-        both = [(row.prior, d.Break(), prior), (median, d.Break(), interval)]
+        both = [(f"{row.prior};", d.Break(), prior), (median, d.Break(), interval)]
         cells.append([_what(name, row, symbols), *both, *_mixing(row), _source(row)])
     columns = [d.Column("Parameter", 28), d.Column("Prior", 21), d.Column("Posterior", 16), *_MIXING]
     return d.Table("The parameters that were estimated.", [*columns, d.Column("Source of the prior", 27)], cells)
@@ -67,7 +68,7 @@ def _vectors(record: Record, rows: Mapping[str, Any]) -> Iterator[d.Table]:
     elements = [
         [
             (d.Name(name), " †" * (name not in sampled)),
-            " ".join(_summary(row, row.median, row.lower, row.upper)),
+            f"{row.median:z.2f} ({row.lower:z.2f} to {row.upper:z.2f})",
             *_mixing(row),
         ]
         for name, row in rows.items()

@@ -57,7 +57,7 @@ def _with_range(centre: float, lower: float, upper: float, digits: int = 3) -> s
 
 
 def _as_given(value: float) -> str:
-    return np.format_float_positional(value, precision=5, fractional=False, trim="-")
+    return np.format_float_positional(value, precision=4, fractional=False, trim="-")
 
 
 def _row(target: Target, own_error: float, fit: Any) -> list[d.Text]:

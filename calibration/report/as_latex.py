@@ -153,6 +153,7 @@ def as_tikz(plan: diagram.Drawing, symbols: Mapping[str, str]) -> str:
         f"{at(a.bulge, a.begins)} and {at(a.bulge, a.ends)} .. {at(a.edge, a.ends)};"
         for a in plan.arrows
     ]
+    small = font(diagram.CAPTION_SIZE)
     half = diagram.BOX_HEIGHT / 2
     for box in plan.boxes:
         symbol = symbols[box.name]
@@ -163,7 +164,7 @@ def as_tikz(plan: diagram.Drawing, symbols: Mapping[str, str]) -> str:
             rf"\node[{font(diagram.NAME_SIZE)}] at {at((plan.left + plan.right) / 2, box.middle)} {{{label}}};"
         )
         lines += [
-            rf"\node[anchor=base west, {font(diagram.CAPTION_SIZE)}] at {at(plan.captions_left, y)} {{{escaped(line)}}};"
+            rf"\node[anchor=base west, {small}] at {at(plan.captions_left, y)} {{{escaped(line)}}};"
             for y, line in box.caption
         ]
     return "\n".join([*lines, r"\end{tikzpicture}%", ""])

@@ -35,7 +35,7 @@ def _accented(letter: str) -> str | None:
 
 
 def _drawn(letter: str) -> str | None:
-    """Its outline, as PDF's operators. Scripts that run from the right, or that join their letters, cannot be set so."""
+    """Its outline, as PDF's operators. Marks, and scripts that run from the right, cannot be set so."""
     font = next((font for font in _fonts() if font.get_char_index(ord(letter))), None)
     if font is None or unicodedata.bidirectional(letter) in ("R", "AL", "AN", "NSM", "BN"):
         return None

@@ -25,6 +25,7 @@ _TAGS = {
     "msqrt",
     "mroot",
     "mover",
+    "munderover",
 }
 _ATTRIBUTES = {"width", "stretchy", "fence", "form", "mathvariant", "accent"}
 

@@ -8,7 +8,7 @@ from tbcalib.data.targets import PARTS, SERIES_LENGTH
 from tbcalib.drawing import Style
 from tbcalib.inference import criticism
 from tbcalib.inference.misfit import describe_misfit
-from tbcalib.models.latex import symbol_for
+from tbcalib.models.latex import index_of, symbol_for
 from tbcalib.models.parts import Output
 from tbcalib.notes import cautions_among
 from tbcalib.problem import BASELINE, OBSERVED, OBSERVED_PANDEMIC, Problem
@@ -218,6 +218,7 @@ def render(run: Run) -> str:
         plots=sampler_plots(run.record, [row["name"] for row in parameters]),
         compartments=dict.fromkeys(state.compartment for state in system.states),
         inputs={item.description or item.name: item for item in system.inputs}.values(),
+        index=index_of(system),
         equations=rendered_equations(system),
         predictive=criticism.predictive_checks(problem, run.record.idata),
         left_out=criticism.leave_one_out(problem, run.record.idata),

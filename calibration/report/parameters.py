@@ -34,7 +34,8 @@ def _prior_in_full(prior: Prior, domain: Domain) -> str:
         return f"fixed at {prior.arguments['value']:.6g}"
     if "lower" in prior.arguments:
         return f"{prior.family}, {prior.arguments['lower']:.6g} to {prior.arguments['upper']:.6g}"
-    parts = [prior.family, *(f"{name} {value:.6g}" for name, value in prior.arguments.items())]
+    digits = 6 if prior.family == "normal" else 4  # Its mean may be a date.
+    parts = [prior.family, *(f"{name} {float(f'{x:.{digits}g}'):g}" for name, x in prior.arguments.items())]
     if prior.family == "normal" and domain != "real":
         parts.append("cut to between 0 and 1" if domain == "probability" else "cut to above 0")
     return ", ".join(parts)
