@@ -8,7 +8,7 @@ from html import escape
 from tbcalib.models.parts import Structure
 
 _ROW, _BOX, _LETTER, _LINE = 58, 190, 6.6, 13
-_CAPTION_LETTERS = 56
+_CAPTION_LETTERS = 46
 BOX_HEIGHT, NAME_SIZE, CAPTION_SIZE = 30, 13, 11
 COLOURS = {True: "#0072B2", False: "#D55E00"}
 """Of an arrow, by whether it goes down."""
@@ -72,6 +72,15 @@ def _caption(source: str, target: str, names: dict[str, None]) -> list[str]:
     return textwrap.wrap(f"{where}: {', '.join(names)}".replace("_", " "), _CAPTION_LETTERS)
 
 
+def _bulge(steps: int) -> int:
+    return 14 + 18 * steps
+
+
+def _room_for(steps: int) -> int:
+    """A curve gets three quarters of the way to its bulge."""
+    return 3 * _bulge(steps) // 4 + 14
+
+
 def drawing(system: Structure) -> Drawing:
     """Flows down the list are blue, on the right, and flows back up are red, on the left."""
     names = list(dict.fromkeys(state.compartment for state in system.states))
@@ -86,17 +95,18 @@ def drawing(system: Structure) -> Drawing:
         first = middle + 4 - _LINE * (len(lines) - 1) // 2
         boxes[name] = Box(name, middle, tuple((first + _LINE * k, line) for k, line in enumerate(lines)))
         top += height
-    reach = 24 + 14 * len(names)
-    left, right = reach, reach + _BOX
+    steps = {pair: names.index(pair[1]) - names.index(pair[0]) for pair in flows if all(pair) and pair[0] != pair[1]}
+    left = _room_for(-min([0, *steps.values()]))
+    right = left + _BOX
+    captions_left = right + _room_for(max([0, *steps.values()]))
     arrows = []
-    for source, target in (pair for pair in flows if all(pair) and pair[0] != pair[1]):
-        steps = names.index(target) - names.index(source)
-        edge, side = (right, 1) if steps > 0 else (left, -1)
-        bulge = edge + side * (14 + 18 * abs(steps))
-        arrows.append(Arrow(edge, bulge, boxes[source].middle + 6 * side, boxes[target].middle - 6 * side, steps > 0))
+    for (source, target), step in steps.items():
+        edge, side = (right, 1) if step > 0 else (left, -1)
+        ends = boxes[source].middle + 6 * side, boxes[target].middle - 6 * side
+        arrows.append(Arrow(edge, edge + side * _bulge(abs(step)), *ends, step > 0))
     longest = max((len(line) for box in boxes.values() for _, line in box.caption), default=0)
-    width = right + reach + round(_LETTER * longest)
-    return Drawing(width, top, left, right, right + reach, tuple(boxes.values()), tuple(arrows))
+    width = captions_left + round(_LETTER * longest)
+    return Drawing(width, top, left, right, captions_left, tuple(boxes.values()), tuple(arrows))
 
 
 def diagram(system: Structure) -> Diagram:

@@ -18,15 +18,15 @@ _FONTS = "mathrm|mathbf|mathit|mathsf|mathtt|mathcal|mathbb|mathfrak"
 _ACCENTS = "hat|widehat|bar|overline|underline|tilde|widetilde|dot|ddot|vec|check|breve|sqrt|boldsymbol"
 _LONGEST = 200
 
-# A symbol is checked by reducing it: a part that is sound becomes "x", or "@" if it cannot be a script without braces.
-# Meanwhile a command that takes arguments is written "!name$".
-_PLAIN = r"[A-Za-z0-9,.()\[\]+*/<>=|:-]"
+# A symbol is checked by reducing it: a part that is sound becomes "x". If it needs braces to be a command's argument it
+# becomes "?", and if it needs them to be a script too, "@". Meanwhile a command with arguments is written "!name$".
+_PLAIN = r"[A-Za-z0-9,.()\[\]+*/<>=|:?-]"
 _ABOVE = rf"'*+(?:\^{_PLAIN})?+"
 _ROW = rf"(?:(?:{_PLAIN}|@)(?:_{_PLAIN}{_ABOVE}|{_ABOVE}(?:_{_PLAIN})?+))++"
 _TEXT = re.compile(r"\\text(?:rm|it|bf)?\{(?:[^\W_]|[ ,.+/()-])*\}")
 _REDUCTIONS = [
     (re.compile(rf"\{{{_ROW}\}}"), "x"),
-    (re.compile(rf"!(?:{_FONTS})\$[A-Za-z0-9]"), "x"),
+    (re.compile(rf"!(?:{_FONTS})\$[A-Za-z0-9]"), "?"),
     (re.compile(rf"!(?:{_ACCENTS})\$[A-Za-z0-9]|!frac\$[A-Za-z0-9]{{2}}"), "@"),
 ]
 
@@ -50,9 +50,9 @@ def checked_symbol(symbol: str) -> str | None:
     parts = re.split(f"({_TEXT.pattern})", symbol.strip())
     parts[::2] = ["".join(rf"{{\{_GREEK[c]}}}" if c in _GREEK else c for c in part) for part in parts[::2]]
     symbol = "".join(parts)
-    if len(symbol) > _LONGEST or not symbol.isprintable() or re.search(r"[$@!]|' +['^]", symbol):
+    if len(symbol) > _LONGEST or not symbol.isprintable() or re.search(r"[$@!?]|' +['^]", symbol):
         return None
-    rest = re.sub(rf"\\(?:{_SIGNS})(?![A-Za-z])", " x", _TEXT.sub(" x", symbol))
+    rest = re.sub(rf"\\(?:{_SIGNS})(?![A-Za-z])", " x", _TEXT.sub(" ?", symbol))
     rest = re.sub(r"\\(?:min|max|log|ln|exp)(?![A-Za-z])", "@", rest)
     rest = re.sub(r"\\([A-Za-z]+)", r"!\1$", rest).replace(r"\,", "@").replace(" ", "")
     before = None

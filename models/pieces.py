@@ -35,6 +35,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         long = expr.q > 1 and max(abs(expr.p), expr.q) > 10**_FRACTION_DIGITS
         return str(self._print(sp.Float(expr)) if long else super()._print_Rational(expr))
 
+    def parenthesize_super(self, base: str) -> str:
+        """A prime is a superscript too."""
+        return _bracketed(base) if "^" in base or "'" in base else base
+
     def sum_sign(self, expr: Summed) -> str:
         first, last = (words(self._index.levels[number]) for number in expr.args[1:])
         return rf"\sum_{{{self._index.summed_letter}={first}}}^{{{last}}}"

@@ -33,7 +33,7 @@ def _sampling(record: Record) -> list[tuple[str, str]]:
     return [
         ("Sampler", _SAMPLERS.get(sampler, sampler)),
         draws,
-        ("Rounds of sampling", "One short round (--quick)" if settings.quick else rounds),
+        ("Rounds of sampling", f"{found.rounds}, of short chains (--quick)" if settings.quick else rounds),
         ("Seed", str(settings.seed)),
         ("Gradients computed", f"{found.gradient_evaluations:,}"),
         ("Failed solves, each of which rejected a proposal", f"{found.solver_failures:,}"),

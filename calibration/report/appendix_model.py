@@ -65,7 +65,7 @@ def _meanings(problem: Problem) -> Iterator[tuple[str, str, str]]:
     system = problem.system
     for state in system.states:
         strata = ", ".join(stratum.replace("_", " ") for stratum, _ in state.strata)
-        yield state.name, "Compartment", f"Its size, by {strata}" if strata else "Its size"
+        yield state.name, "State", "The compartment's size" + f", by {strata}" * bool(strata)
     for name in system.scalars:
         yield name, "Parameter", problem.priors[name].description
     for item in system.inputs:
@@ -83,7 +83,7 @@ def _key(problem: Problem) -> d.Table:
     for whole, kind, meaning in _meanings(problem):
         name = whole if whole in key else whole.partition("[")[0]
         rows.setdefault(name, [d.Math(key[name]), d.Name(name), kind, meaning])
-    columns = [d.Column("Symbol", 24), d.Column("Name", 30), d.Column("Kind", 12), d.Column("Meaning", 44)]
+    columns = [d.Column("Symbol", 23), d.Column("Name", 35), d.Column("Kind", 12), d.Column("Meaning", 44)]
     return d.Table("The symbols. A superscript in words names levels of strata.", columns, list(rows.values()))
 
 

@@ -15,11 +15,12 @@ _MIXING = (d.Column(d.Math(r"\hat{R}"), 7), d.Column("ESS", 7.5))
 
 
 def _what(name: str, row: Any, symbols: Mapping[str, str]) -> d.Text:
+    """As the equations call it. The key to the symbols has its name."""
     symbol = symbols.get(name, r"\text{")
-    lead = () if symbol.startswith(r"\text{") else (d.Math(symbol), ", ")
     unit = f" ({row.unit})" if row.unit not in ("", "none") else ""
     meaning = f"{row.description}{unit}".strip()
-    return (*lead, d.Name(name), *((d.Break(), meaning) if meaning else ()))
+    lead = name.replace("_", " ") if symbol.startswith(r"\text{") else d.Math(symbol)
+    return (lead, f": {meaning}") if meaning else lead
 
 
 def _source(row: Any) -> str:
@@ -45,13 +46,15 @@ def _sampled(rows: Mapping[str, Any], symbols: Mapping[str, str]) -> d.Table:
         both = [(f"{row.prior};", d.Break(), prior), (median, d.Break(), interval)]
         cells.append([_what(name, row, symbols), *both, *_mixing(row), _source(row)])
     columns = [d.Column("Parameter", 28), d.Column("Prior", 21), d.Column("Posterior", 16), *_MIXING]
-    return d.Table("The parameters that were estimated.", [*columns, d.Column("Source of the prior", 27)], cells)
+    return d.Table(
+        "The parameters that were estimated.", [*columns, d.Column("Source of the prior", 27)], cells, is_spaced=True
+    )
 
 
 def _fixed(rows: Mapping[str, Any], symbols: Mapping[str, str]) -> d.Table:
     cells = [[_what(name, row, symbols), f"{row.median:.6g}", _source(row)] for name, row in rows.items()]
     columns = [d.Column("Parameter", 45), d.Column("Value", 12), d.Column("Source", 43)]
-    return d.Table("The parameters that were fixed.", columns, cells)
+    return d.Table("The parameters that were fixed.", columns, cells, is_spaced=True)
 
 
 def _vectors(record: Record, rows: Mapping[str, Any]) -> Iterator[d.Table]:
@@ -60,12 +63,12 @@ def _vectors(record: Record, rows: Mapping[str, Any]) -> Iterator[d.Table]:
     vectors = {problem.parameter_of[name].name: row for name, row in rows.items()}
     columns = [d.Column("Vector", 45), d.Column("Prior of each element", 28), d.Column("Source", 27)]
     cells = [[_what(name, row, {}), row.prior, _source(row)] for name, row in vectors.items()]
-    yield d.Table("The vector parameters, which shape the random curves.", columns, cells)
+    yield d.Table("The vector parameters, which shape the random curves.", columns, cells, is_spaced=True)
     sampled = set(task_of(problem).free)
     caption = "Their elements."
     if rows.keys() - sampled:
         caption += " Those marked † act only after the last target, so their posterior is their prior."
-    elements = [
+    elements: list[list[d.Text]] = [
         [
             (d.Name(name), " †" * (name not in sampled)),
             f"{row.median:z.2f} ({row.lower:z.2f} to {row.upper:z.2f})",

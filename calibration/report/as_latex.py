@@ -24,7 +24,9 @@ _LONG_WORD = 13
 """A longer one may be broken anywhere, if it cannot be broken at a better place."""
 _LONG_CELL = 700
 """A row cannot go over a page's end, so longer text is moved to below its table."""
-_PAGE = 470, 640
+_CODED_FROM = 0x590
+"""From here on a letter may be printed as its code, which is as wide as eight."""
+_PAGE = 470, 615
 """The points that a picture may take."""
 _PIXEL = 0.7
 """In points, where there is room."""
@@ -74,21 +76,21 @@ def _table(table: d.Table) -> str:
 
     def shortened(span: d.Span) -> d.Span:
         text = span.text if isinstance(span, d.Name) else span
-        if isinstance(text, str) and len(text) > _LONG_CELL:
-            return f"See note {moved.setdefault(text, len(moved) + 1)} below the table."
+        if isinstance(text, str) and sum(1 if ord(c) < _CODED_FROM else 8 for c in text) > _LONG_CELL:
+            return f" See note {moved.setdefault(text, len(moved) + 1)} below the table."
         return span
 
     whole = sum(column.width for column in table.columns)
     columns = "".join(f"P{{{column.width / whole - 0.0005:.3f}}}" for column in table.columns)
     titles = " & ".join(rf"\textbf{{{_text(column.title)}}}" for column in table.columns)
     head = rf"\toprule {titles} \\ \midrule"
-    is_dense = not any(isinstance(span, d.Break) for row in table.rows for cell in row for span in d.spans(cell))
-    end = r" \\" if is_dense else r" \\ \addlinespace"
+    end = r" \\ \addlinespace[3pt]" if table.is_spaced else r" \\"
+    caption = _text(tuple(map(shortened, d.spans(table.caption))))
     rows = [" & ".join(_text(tuple(map(shortened, d.spans(cell)))) for cell in row) for row in table.rows]
     return "\n".join(
         [
             rf"\begingroup\footnotesize\begin{{longtable}}{{{columns}}}",
-            rf"\caption[]{{{_text(table.caption)}}} \\",
+            rf"\caption[]{{{caption}}} \\",
             rf"{head} \endfirsthead",
             rf"{head} \endhead",
             r"\bottomrule \endfoot",

@@ -13,6 +13,8 @@ _IN_MATH = {
     r"\,": " ",
     r"\;": r"\text{ }",
     r"\operatorname": r"\mathrm",
+    r"\Bigl": r"\Big",  # pandoc reads these two only so.
+    r"\Bigr": r"\Big",
     "_": " _ ",
     "*": r"{\ast}",
     "<": "{ < }",
@@ -58,8 +60,8 @@ def _line(text: d.Text) -> str:
 
 
 def _equation(equation: Equation) -> str:
-    lines = r" \cr & \qquad ".join(map(_math, in_lines(equation)))
-    return f"$$\n\\begin{{aligned}} & {lines} \\end{{aligned}}\n$$"
+    """Each line stands alone: GitHub and pandoc have no break within a formula in common."""
+    return "\n\n".join(f"$${_math(line)}$$" for line in in_lines(equation))
 
 
 def _table(table: d.Table, number: int) -> str:

@@ -68,9 +68,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """One whose rows take several lines `is_spaced`."""
+
     caption: Text
     columns: Sequence[Column]
     rows: Sequence[Sequence[Text]]
+    is_spaced: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import unicodedata
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.ft2font import FT2Font
@@ -25,7 +26,7 @@ def _fonts() -> list[FT2Font]:
 
 def _accented(letter: str) -> str | None:
     """A Latin letter with one accent, or with one above and a dot below."""
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     above = [mark for mark in marks if mark != "\u0323"]
     if not (base.isascii() and base.isalpha() and marks and len(above) <= 1 and set(marks) <= _ACCENTS.keys()):
         return None
@@ -45,7 +46,8 @@ def _drawn(letter: str) -> str | None:
     if not (len(vertices) and advance):
         return None
     steps = []
-    for curve, code in Outline(vertices, codes).iter_bezier():
+    curves: Any = Outline(vertices, codes).iter_bezier()  # Its declared type lacks the codes.
+    for curve, code in curves:
         points = curve.control_points
         if code == Outline.CURVE3:
             points = [points[0], (points[0] + 2 * points[1]) / 3, (points[2] + 2 * points[1]) / 3, points[2]]

@@ -55,6 +55,8 @@ def awkward_model():
     pace = m.input("pace", steps, description=SIGNS) + 0.01 * m.input("drift", Trend("trend", [2000, 2005, 2030, 2040]))
     m.flow("onset #1", "well", "хворі_&%", rate=m.parameter("onset", symbol="β_0") * pace, counts="onset")
     m.flow("cure", "хворі_&%", "well", rate=m.parameter("cure", symbol="a$b") * m.probability("share", symbol="p^*"))
+    wide = sum(m.define(f"a_rate_with_a_long_name_{k}", 0.001) for k in range(9))
+    m.flow("recovery", "хворі_&%", "well", rate=wide)
     m.output("incidence", m.counted("onset"), count="cases", description=SIGNS)
     m.start_from({"well": 0.99, "хворі_&%": 0.01})
     return m.build()
