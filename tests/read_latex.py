@@ -8,7 +8,7 @@ import sympy as sp
 
 from tbcalib.models.latex import equations, in_lines, index_of, symbols_of
 
-FUNCTIONS = {"min": min, "max": max, "log": math.log, "exp": math.exp, "tanh": math.tanh}
+FUNCTIONS = {"min": min, "max": max} | {name: getattr(math, name) for name in ("log", "exp", "sin", "cos", "tanh")}
 RANGE = r"\\text\{([^}]*)\}"
 
 
