@@ -91,7 +91,7 @@ class Cutter:
         factors = [abs(coefficient)] * (abs(coefficient) != 1) + list(sp.Mul.make_args(rest))
         below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative]
         above = [between(r"\cdot ", self.factor(factor)) for factor in factors if factor not in below] or [["1"]]
-        divisors = [between(r"\, / \, ", self.factor(factor.base**-factor.exp)) for factor in below]
+        divisors = [between(r"\, / \; ", self.factor(factor.base**-factor.exp)) for factor in below]
         first, *others = (piece for factor in (*above, *divisors) for piece in factor)
         return [("- " if coefficient < 0 else "+ ") + first.removeprefix(r"\cdot "), *others]
 

@@ -56,7 +56,7 @@ def with_ages():
     long = [m.parameter(f"a_parameter_with_a_long_name_{k}") for k in range(4)]
     force = m.force_of_infection("force", rate=m.parameter("beta"), infectious={"ill": long[0]})
     m.flow("onset", "well", "ill", rate=force, counts="onset")
-    m.flow("cure", "ill", "well", rate=sp.exp(-sum(long)) / (1 + sum(long)) ** 2 - 0.5 * sp.prod(long))
+    m.flow("cure", "ill", "well", rate=sp.exp(-sum(long)) / (1 + sum(long)) ** 2 - 0.5 * sp.prod(long[1:]) / long[0])
     m.flow("death", "ill", None, rate=lambda state: sp.Min(1, sum(long)) if state["age"] == "60+" else long[1])
     for younger, older in pairwise(ages):
         m.flow("ageing", "well", "well", rate=0.1, where={"age": younger}, to={"age": older})
