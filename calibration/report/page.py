@@ -6,15 +6,16 @@ from tbcalib.arrays import SUMMARY
 from tbcalib.data.studies import published_facts
 from tbcalib.data.targets import PARTS, SERIES_LENGTH
 from tbcalib.drawing import Style
-from tbcalib.inference import check, criticism, verdict
+from tbcalib.inference import criticism
 from tbcalib.inference.misfit import describe_misfit
-from tbcalib.models.latex import symbol_for
+from tbcalib.models.latex import index_of, symbol_for
 from tbcalib.models.parts import Output
 from tbcalib.notes import cautions_among
 from tbcalib.problem import BASELINE, OBSERVED, OBSERVED_PANDEMIC, Problem
 from tbcalib.questions import milestones
 from tbcalib.reality.table import SERIOUS_RATIO
 from tbcalib.report import charts
+from tbcalib.report.check_rows import check_rows
 from tbcalib.report.coming_years import coming_years
 from tbcalib.report.decision import decision
 from tbcalib.report.fit_plot import fit_panels
@@ -217,11 +218,11 @@ def render(run: Run) -> str:
         plots=sampler_plots(run.record, [row["name"] for row in parameters]),
         compartments=dict.fromkeys(state.compartment for state in system.states),
         inputs={item.description or item.name: item for item in system.inputs}.values(),
+        index=index_of(system),
         equations=rendered_equations(system),
         predictive=criticism.predictive_checks(problem, run.record.idata),
         left_out=criticism.leave_one_out(problem, run.record.idata),
         criticism=criticism,
-        limits=verdict,
-        check=check,
+        checks=check_rows(run.record.diagnostics),
         **coming_years(run),
     )
