@@ -8,7 +8,7 @@ LOWEST_TESTS := data report runs/test_saving.py evidence/test_surveys.py validat
 QUICK_TESTS := data priors models/test_vocabulary.py inference/test_likelihood.py catalogue/test_catalogue.py cli/test_options.py
 GOAL ?= test
 
-.PHONY: install demo test quick lint lowest docs fresh benchmark
+.PHONY: install demo test quick lint lowest sunode docs fresh benchmark
 
 install: $(VENV)/installed
 
@@ -38,6 +38,12 @@ lowest:
 	mkdir -p .venv-lowest
 	sed -n '/^dependencies/,/^]/s/.*"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
 	$(MAKE) $(GOAL) VENV=.venv-lowest PINS="-c .venv-lowest/pins.txt" TESTS="$(LOWEST_TESTS:%=tests/%)"
+
+# sunode is on conda-forge alone, so this needs micromamba.
+sunode:
+	test -x .venv-sunode/bin/pip || micromamba create --yes --quiet --prefix ./.venv-sunode --file environment.yml
+	.venv-sunode/bin/python -c 'import sunode'
+	$(MAKE) $(GOAL) VENV=.venv-sunode TESTS=tests/inference/test_sunode.py
 
 docs: install
 	$(BIN)/python -m pip install --quiet $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["docs"])')

@@ -152,6 +152,13 @@ class Fit:
         return self._run.table("fit")
 
     @property
+    def parameters(self) -> pd.DataFrame:
+        """Every parameter by name: its prior and source beside its posterior, with R-hat and effective sample sizes."""
+        from tbcalib.report.parameters import parameter_table
+
+        return parameter_table(self._run.record)
+
+    @property
     def monthly_table(self) -> pd.DataFrame | None:
         """The same for months and quarters, if any were fitted: the contents of fit_monthly.csv."""
         return self._run.table("fit_monthly")
@@ -320,6 +327,12 @@ class Fit:
         """
         self._run, page = files.write_report(self._run, user_path(path))
         return page
+
+    def appendix(self, path: str | Path, *, force: bool = False) -> Path:
+        """Write a methods appendix in a folder, as LaTeX and Markdown. Only `force` replaces a file of yours."""
+        from tbcalib.report.appendix import write_appendix
+
+        return write_appendix(self._run, user_path(path), force=force)
 
     def save(self, path: str | Path, *, force: bool = False, report: bool = True) -> Path:
         """Write the run's folder. Another run in it is replaced only with `force`; other files are left alone.

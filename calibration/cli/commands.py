@@ -9,7 +9,14 @@ import typer
 
 import tbcalib
 from tbcalib import catalogue
-from tbcalib.cli import ask_commands, data_commands, decision_commands, pandemic_commands, validate_commands
+from tbcalib.cli import (
+    appendix_command,
+    ask_commands,
+    data_commands,
+    decision_commands,
+    pandemic_commands,
+    validate_commands,
+)
 from tbcalib.cli import options as o
 from tbcalib.cli.output import print_table, print_text
 from tbcalib.errors import InputError
@@ -153,5 +160,6 @@ def models() -> None:
 
 
 o.command(app, verbs.BriefOptions)(decision_commands.brief)
+app.command()(appendix_command.appendix)
 app.command()(pandemic_commands.pandemic)
 app.command()(pandemic_commands.phase_table)

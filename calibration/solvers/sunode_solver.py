@@ -29,8 +29,8 @@ def has_sunode() -> bool:
 def require_sunode() -> None:
     if not has_sunode():
         raise InputError(
-            "--solver sunode needs the package sunode, which pip cannot install. In a conda environment run "
-            '`conda install -c conda-forge sunode "sundials<6"`, or use --solver cvodes, which needs nothing more.'
+            "--solver sunode needs the package sunode, which pip cannot install. Use the project's environment.yml, "
+            'run `conda install -c conda-forge sunode "sundials<6"`, or use --solver cvodes, which needs nothing more.'
         )
 
 
