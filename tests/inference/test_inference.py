@@ -10,9 +10,9 @@ import tbcalib
 from tbcalib import InputError
 from tbcalib.compat import arviz, group, pareto_k, smoothed_weights
 from tbcalib.fitted import Fit
-from tbcalib.inference.calibrate import _more_draws
 from tbcalib.inference.check import SolverCheck, compare
 from tbcalib.inference.quick import reliability
+from tbcalib.inference.rounds import _more_draws
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.standard import standard_map
 from tbcalib.inference.task import task_of
