@@ -1,7 +1,7 @@
 """How the fitted values stand to the targets. This is apart from convergence: a converged fit can miss."""
 
 from collections.abc import Mapping, Sequence
-from itertools import compress
+from itertools import combinations, compress
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,15 @@ from scipy import stats
 
 from tbcalib.arrays import QUANTILES, Array
 from tbcalib.data.distributions import LOGNORMAL
-from tbcalib.data.targets import COLUMNS, MonthlyTarget, Target
+from tbcalib.data.error_model import ErrorModel
+from tbcalib.data.targets import COLUMNS, MeasuredTarget, MonthlyTarget, Target, yearly
+from tbcalib.inference.likelihood import discrepancy, in_series
 
 MONTHLY_COLUMNS = (*COLUMNS[:2], "month", "months", "reported", *COLUMNS[2:])
+SCATTERS = 3.0
+"""Standard deviations by which a stretch of years may stray by chance. There are many stretches, so two are too few."""
+FEWEST_YEARS = 12
+"""To measure a scatter on. With fewer, one odd year would raise it enough to excuse itself."""
 
 
 def targets_table(targets: Sequence[Target], columns: Sequence[str] = COLUMNS) -> pd.DataFrame:
@@ -32,10 +38,49 @@ def fit_tables(targets: Sequence[Target], fitted: Array) -> dict[str, pd.DataFra
     return tables
 
 
-def misfit(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
+def _is_estimate(target: Target) -> bool:
+    """Not a limit, nor a count or a survey, whose range already has its chance in it."""
+    return in_series(target) and not isinstance(target, MeasuredTarget)
+
+
+def _usual_scatter(series: Sequence[Target]) -> float:
+    """How far a series of estimates jumps from year to year, or 0 if it is too short to tell.
+
+    Disrupted and modelled years have no part in it: a jump there may be just what the model has missed.
+    """
+    usual = [target for target in series if _is_estimate(target) and not (target.disrupted or target.modelled)]
+    years = {target.year for target in usual}
+    if sum(year - 1 in years and year + 1 in years for year in years) < FEWEST_YEARS:
+        return 0.0
+    return discrepancy(usual, ErrorModel(discrepancy=0))
+
+
+def _within_scatter(series: Sequence[Target], medians: Array, scatter: float) -> bool:
+    """Whether the ranges and the scatter together cover the fit, in each year and in each stretch of years.
+
+    A register's range is of what happened in one year, chance included, whereas the model gives the expected rate.
+    Chance averages out over a stretch and a range does not, so a fit that stays on one side is still a miss.
+    """
+    figures = []
+    for target, median in sorted(zip(series, medians, strict=True), key=lambda pair: pair[0].year):
+        if _is_estimate(target):
+            figures.append((target.value, target.lower, target.upper, median))
+        elif not target.lower <= median <= target.upper:
+            return False
+    with np.errstate(divide="ignore"):  # A range may begin at zero.
+        value, lower, upper, fitted = np.log(figures).T
+    for start, end in combinations(range(len(value) + 1), 2):
+        gap, below, above = ((ends - value)[start:end].mean() for ends in (fitted, lower, upper))
+        if not abs(gap) <= np.hypot(above if gap > 0 else below, SCATTERS * scatter / np.sqrt(end - start)):
+            return False
+    return True
+
+
+def misfit(tables: Mapping[str, pd.DataFrame], targets: Sequence[Target] = ()) -> list[dict[str, Any]]:
     """For each indicator: how many fitted medians lie inside their target's range, and the worst that does not.
 
-    `worst_percent` is its distance from the nearer end of the range, negative below it.
+    `worst_percent` is its distance from the nearer end of the range, negative below it. Given the tables'
+    `targets`, an indicator whose own scatter explains all its misses has that scatter as `within_scatter_percent`.
     """
     found = []
     groups = ((name, group) for name, table in tables.items() for group in table.groupby("indicator", sort=False))
@@ -46,20 +91,30 @@ def misfit(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
         if beyond.any():
             worst = beyond.fillna(0).abs().idxmax()
             entry |= {"worst_year": int(rows.year[worst]), "worst_percent": float(100 * beyond[worst])}
+            series = [target for target in yearly(targets) if name == "fit" and target.indicator == indicator]
+            scatter = _usual_scatter(series)
+            if scatter and _within_scatter(series, rows.fitted_median.to_numpy(), scatter):
+                entry["within_scatter_percent"] = 100 * scatter
         found.append(entry)
     return found
 
 
 def _beyond_chance(entry: Mapping[str, Any]) -> bool:
     """A month's range is that of its own noise, so one in twenty lies outside a perfect fit."""
+    if "within_scatter_percent" in entry:
+        return False
     expected = stats.binom.ppf(0.95, entry["targets"], 0.05) if "periods" in entry else 0
     return bool(entry["targets"] - entry["inside"] > expected)
+
+
+def _size(percent: float) -> str:
+    return "under 0.1%" if abs(percent) < 0.05 else f"{abs(percent):,.1f}%"
 
 
 def describe_misfit(entries: Sequence[dict[str, Any]]) -> list[str]:
     return [
         f"{entry['indicator']} is outside its range in {entry['targets'] - entry['inside']} of {entry['targets']} "
-        f"{entry.get('periods', 'years')}, at worst {abs(entry['worst_percent']):,.1f}% "
+        f"{entry.get('periods', 'years')}, at worst {_size(entry['worst_percent'])} "
         f"{'above' if entry['worst_percent'] > 0 else 'below'} it in {entry['worst_year']}"
         for entry in entries
         if "worst_year" in entry and _beyond_chance(entry)

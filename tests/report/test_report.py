@@ -70,6 +70,17 @@ def test_users_text_stays_text(toy_fit, tmp_path):
     assert page.text.count(text) > 10
 
 
+def test_misses_that_scatter_explains_are_told_but_not_warned_of(toy_fit, tmp_path):
+    missed = {"targets": 25, "inside": 13, "worst_year": 2010, "worst_percent": 9.5}
+    entries = [missed | {"indicator": "incidence"}, missed | {"indicator": "mortality", "within_scatter_percent": 6.0}]
+    fit = but(toy_fit, diagnostics=replace(toy_fit.diagnostics, misfit=entries))
+    assert [note.split()[1] for note in fit.warnings if note.code == "misfit"] == ["incidence"]
+    text = Page(fit.report(tmp_path).read_text()).text
+    assert "Fitted incidence is outside its range in 12 of 25 years, at worst 9.5% above" in text
+    assert "Fitted mortality is outside its range in 12 of 25 years, but by no more" in text
+    assert "scatter by 6.0%" in text
+
+
 def test_faulty_latex_is_shown_as_it_is():
     assert to_mathml(r"\left( <b>") == r"<code>\left( &lt;b&gt;</code>"
 
