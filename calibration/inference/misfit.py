@@ -76,11 +76,11 @@ def _within_scatter(series: Sequence[Target], medians: Array, scatter: float) ->
     return True
 
 
-def misfit(tables: Mapping[str, pd.DataFrame], targets: Sequence[Target] = ()) -> list[dict[str, Any]]:
+def misfit(tables: Mapping[str, pd.DataFrame], targets: Sequence[Target]) -> list[dict[str, Any]]:
     """For each indicator: how many fitted medians lie inside their target's range, and the worst that does not.
 
-    `worst_percent` is its distance from the nearer end of the range, negative below it. Given the tables'
-    `targets`, an indicator whose own scatter explains all its misses has that scatter as `within_scatter_percent`.
+    `worst_percent` is its distance from the nearer end of the range, negative below it. An indicator whose
+    own scatter explains all its misses has that scatter as `within_scatter_percent`.
     """
     found = []
     groups = ((name, group) for name, table in tables.items() for group in table.groupby("indicator", sort=False))

@@ -101,7 +101,8 @@ class Run:
             fitted = run.fitted
         except SolverError:  # It comes again with any table, by when the posterior can be saved.
             fitted = fit_tables(problem.targets, group(idata, "posterior").fitted.values.reshape(diagnostics.draws, -1))
-        return run.with_record(replace(record, diagnostics=replace(diagnostics, misfit=misfit(fitted))))
+        judged = replace(diagnostics, misfit=misfit(fitted, problem.targets))
+        return run.with_record(replace(record, diagnostics=judged))
 
     def with_record(self, record: Record) -> "Run":
         """Of the same draws and settings. What was solved is kept if the problem is the same."""
