@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.model.transform.conditioning import remove_value_transforms
-from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
+from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from tbcalib.arrays import Array
@@ -27,6 +27,8 @@ from tbcalib.text import listed
 VALUES = "values of tbcalib"
 UNCOMPILED = pytensor.compile.Mode("py", "fast_run").excluding("fusion", "cxx_only", "BlasOpt", "inplace")
 """For small graphs that take many draws at once. Compiling them would take longer than it saves."""
+_IMPOSSIBLE_NOT_ERROR = "local_check_parameter_to_ninf_switch"
+"""PyMC's rewrite by which a parameter out of its range gives a log density of minus infinity, in that draw alone."""
 
 
 def _origin_behind(variables: Sequence[Any]) -> Origin | None:
@@ -77,13 +79,13 @@ def _check_targets(origin: Origin, model: Any) -> None:
 def in_batches(inputs: Sequence[Any], outputs: Sequence[Any], *, slope: bool = False) -> Callable[..., list[Array]]:
     """A function that takes a row of each input for each draw. With `slope` it also gives the gradient of its first
     output by its first input."""
-    outputs = rewrite_graph(list(outputs), include=("canonicalize", "local_check_parameter_to_ninf_switch"), clone=True)
-    by_name = {variable.name: variable for variable in ancestors(outputs) if variable.owner is None}
+    outputs = rewrite_graph(clone_replace(list(outputs)), include=("canonicalize", _IMPOSSIBLE_NOT_ERROR))
     rows = [pt.tensor(dtype=variable.dtype, shape=(None, *variable.type.shape)) for variable in inputs]
-    used = {by_name[x.name]: batch for x, batch in zip(inputs, rows, strict=True) if x.name in by_name}
-    batched = vectorize_graph(outputs, used)
-    results = [pt.broadcast_to(y, (rows[0].shape[0], *y.shape)) if y.ndim == x.ndim else y
-               for x, y in zip(outputs, batched, strict=True)]  # fmt: skip
+    batched = vectorize_graph(outputs, dict(zip(inputs, rows, strict=True)))
+    results = [
+        pt.broadcast_to(many, (rows[0].shape[0], *one.shape)) if many.ndim == one.ndim else many
+        for one, many in zip(outputs, batched, strict=True)
+    ]
     if slope:
         results.append(pt.grad(results[0].sum(), rows[0], disconnected_inputs="ignore"))
     function: Callable[..., list[Array]] = pytensor.function(rows, results, mode=UNCOMPILED, on_unused_input="ignore")
