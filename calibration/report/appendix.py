@@ -13,6 +13,7 @@ from tbcalib.report.appendix_files import put_files
 from tbcalib.report.appendix_likelihood import likelihood_section
 from tbcalib.report.appendix_model import DIAGRAM, compartment_symbols, model_sections, points_file
 from tbcalib.report.appendix_priors import priors_section
+from tbcalib.report.appendix_pymc import note_on_pymc, pymc_section
 from tbcalib.report.appendix_targets import fit_pictures, series_of, targets_section
 from tbcalib.report.as_latex import as_tikz, latex_body, with_preamble
 from tbcalib.report.as_markdown import as_markdown
@@ -45,11 +46,12 @@ def _overview(run: Run) -> Iterator[d.Block]:
     years = sorted({min(target.year for target in targets), max(target.year for target in targets)})
     months = len(targets) - len(yearly(targets))
     counts = f"{len(targets) - months:,} yearly" + f" and {months:,} monthly or quarterly" * bool(months)
+    added = ", beside any that were added in PyMC" if note_on_pymc(problem) else ""
     facts = {
         "Place": place.name + f" ({place.iso3})" * bool(place.iso3),
         "Model": system.description or system.name,
         "Data": problem.source,
-        "Targets": f"{counts}, in {' to '.join(map(str, years))}",
+        "Targets": f"{counts}, in {' to '.join(map(str, years))}{added}",
         "Population, by which rates become counts": place.population_source,
     }
     yield d.Heading("What was fitted")
@@ -83,6 +85,7 @@ def appendix_contents(run: Run) -> dict[str, bytes]:
         *model_sections(problem),
         *priors_section(record),
         *likelihood_section(problem),
+        *pymc_section(record),
         *targets_section(series, pictures),
         *computation_sections(record),
     ]

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 
+from tbcalib.compat import group
 from tbcalib.inference import criticism
 from tbcalib.report import document as d
-from tbcalib.report.check_rows import check_rows
+from tbcalib.report.appendix_pymc import note_on_pymc
+from tbcalib.report.check_rows import are_users_draws, check_rows
 from tbcalib.report.summary import verdict_lines
 from tbcalib.runs.record import Record
-from tbcalib.runs.sampling import SAMPLED_BY_USER
 
-_SAMPLERS = {"nutpie": "The No-U-Turn sampler (NUTS) of nutpie", "pymc": "The No-U-Turn sampler (NUTS) of PyMC"}
+_SAMPLERS = {
+    "nutpie": "The No-U-Turn sampler (NUTS) of nutpie",
+    "pymc": "The No-U-Turn sampler (NUTS) of PyMC, after a warm-up by nutpie's",
+}
 
 
 def _solver(record: Record) -> str:
@@ -17,7 +21,9 @@ def _solver(record: Record) -> str:
     stiff = record.problem.system.stiff
     name = record.diagnostics.solver
     if name == "grid":
-        return f"Fixed steps of {'ROS34PW2' if stiff else 'RK4'}, with the exact gradient of those steps"
+        steps = f"Fixed steps of {'ROS34PW2' if stiff else 'RK4'}, with the exact gradient of those steps"
+        is_corrected = bool((record.diagnostics.solver_check or {}).get("correction"))
+        return steps + ". Each target's value is corrected for their average error against CVODES" * is_corrected
     known = {"cvodes": f"CVODES ({'BDF' if stiff else 'Adams'})", "sunode": "CVODES, through sunode"}
     return f"{known[name]}, with adjoint gradients" if name in known else name
 
@@ -26,18 +32,20 @@ def _sampling(record: Record) -> list[tuple[str, str]]:
     """A user's own draws owe nothing to the run's settings."""
     found, settings = record.diagnostics, record.settings
     draws = ("Draws kept", f"{found.draws:,}, from {found.chains} chain{'s' * (found.chains != 1)}")
-    if any(note.code == SAMPLED_BY_USER.code for note in record.problem.notes):
+    if are_users_draws(found):
         return [("Sampler", "The user's own call, whose settings and seed are not recorded"), draws]
-    sampler = getattr(settings, "sampler", "nutpie")
     rounds = f"{found.rounds}, with {settings.tune} tuning steps a chain in each"
-    return [
-        ("Sampler", _SAMPLERS.get(sampler, sampler)),
+    rows = [
+        ("Sampler", _SAMPLERS[settings.sampler]),
         draws,
         ("Rounds of sampling", f"{found.rounds}, of short chains (--quick)" if settings.quick else rounds),
-        ("Seed", str(settings.seed)),
-        ("Gradients computed", f"{found.gradient_evaluations:,}"),
-        ("Failed solves, each of which rejected a proposal", f"{found.solver_failures:,}"),
     ]
+    if accept := group(record.idata, "sample_stats").attrs.get("target_accept"):
+        rows.append(("Target acceptance rate, in the last round", f"{accept:g}"))
+    rows += [("Seed", str(settings.seed)), ("Gradients computed", f"{found.gradient_evaluations:,}")]
+    if settings.sampler != "pymc":  # Its chains may run in other processes, where they are not counted.
+        rows.append(("Failed solves, each of which rejected a proposal", f"{found.solver_failures:,}"))
+    return rows
 
 
 def _criticism(record: Record) -> Iterator[d.Block]:
@@ -58,7 +66,8 @@ def _criticism(record: Record) -> Iterator[d.Block]:
 
 def computation_sections(record: Record) -> Iterator[d.Block]:
     yield d.Heading("Computation")
-    yield d.Paragraph("The run's folder has the draws, the model and all that it was fitted to, as they were then.")
+    kept = "The run's folder has the draws, the model and all that it was fitted to, as they were then"
+    yield d.Paragraph(kept + (", but for any code that was run in PyMC." if note_on_pymc(record.problem) else "."))
     rows = [
         *_sampling(record),
         ("Solver", _solver(record)),

@@ -7,6 +7,7 @@ from typing import Any
 from tbcalib.inference.task import task_of
 from tbcalib.models.latex import symbols_of
 from tbcalib.report import document as d
+from tbcalib.report.appendix_pymc import note_on_pymc
 from tbcalib.report.parameters import are_years, parameter_table
 from tbcalib.report.summary import rounded
 from tbcalib.runs.record import Record
@@ -64,7 +65,8 @@ def _vectors(record: Record, rows: Mapping[str, Any]) -> Iterator[d.Table]:
     columns = [d.Column("Vector", 45), d.Column("Prior of each element", 28), d.Column("Source", 27)]
     cells = [[_what(name, row, {}), row.prior, _source(row)] for name, row in vectors.items()]
     yield d.Table("The vector parameters, which shape the random curves.", columns, cells, is_spaced=True)
-    sampled = set(task_of(problem).free)
+    # A term that was added in PyMC may bear on any of them.
+    sampled = set(rows if note_on_pymc(problem) else task_of(problem).free)
     caption = "Their elements."
     if rows.keys() - sampled:
         caption += " Those marked † act only after the last target, so their posterior is their prior."

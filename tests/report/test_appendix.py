@@ -14,7 +14,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from tbcalib.cli.appendix_command import appendix
-from tbcalib.compat import arviz, group
+from tbcalib.compat import Samples, arviz, group, groups, inference_data
 from tbcalib.data.error_model import ErrorModel
 from tbcalib.data.targets import MeasuredTarget, MonthlyTarget, Target
 from tbcalib.errors import InputError
@@ -30,12 +30,15 @@ from tbcalib.problem import Problem
 from tbcalib.progress import Progress
 from tbcalib.report import document as d
 from tbcalib.report.appendix import appendix_contents, write_appendix
+from tbcalib.report.appendix_computation import computation_sections
 from tbcalib.report.appendix_files import LIST, put_files
 from tbcalib.report.appendix_likelihood import likelihood_section
+from tbcalib.report.appendix_priors import priors_section
+from tbcalib.report.appendix_pymc import pymc_section
 from tbcalib.report.appendix_targets import Series, targets_section
 from tbcalib.report.as_markdown import as_markdown
 from tbcalib.report.parameters import parameter_table
-from tbcalib.runs.sampling import SAMPLED_BY_USER, sampled
+from tbcalib.runs.sampling import _noting, sampled
 
 pytestmark = pytest.mark.each_pymc
 
@@ -118,6 +121,7 @@ def test_it_has_every_symbol_the_fitted_values_and_the_settings(record, written)
     assert float(shown[1]) == pytest.approx(fitted, rel=0.02)
     assert all(part in text for part in ("| Seed | 77 |", "of nutpie", "RK4", "`trend[2040]` †", "A Trend is zero"))
     assert "`trend[2030]` †" not in text
+    assert "corrected for their average error" in text
     assert len(text_of(written, "appendix-inputs.csv").splitlines()) == 1 + 301
 
 
@@ -132,7 +136,8 @@ def test_a_failed_check_and_a_caution_come_first_and_a_sound_fit_has_neither(toy
     assert "\n> " not in sound
     assert "| NO |" not in sound
     failed = replace(record.diagnostics, converged=False, reasons=["the chains disagree"], rhat_max=1.01001)
-    own = replace(record, diagnostics=failed, problem=replace(record.problem, notes=(SAMPLED_BY_USER,)))
+    failed = replace(failed, gradient_evaluations=0)
+    own = replace(record, diagnostics=failed, problem=_noting(record.problem, by_user=True, added=[]))
     text = appendix_contents(fit_of(own)._run)["appendix.md"].decode()
     top = text.partition("## What was fitted")[0]
     assert "FAILED ITS CHECKS: the chains disagree" in top
@@ -140,6 +145,25 @@ def test_a_failed_check_and_a_caution_come_first_and_a_sound_fit_has_neither(toy
     assert "| Largest R-hat | 1.0100 | 1.01 or less | NO |" in text
     assert "of nutpie" not in text
     assert "| Seed |" not in text
+    assert "dispersed starts" not in text
+    assert "in PyMC" not in sound
+    assert "beside any that were added in PyMC" in text
+    assert "## Work in PyMC" in text
+
+
+def test_an_extended_model_has_its_added_terms_and_our_samplers_settings(record):
+    found = groups(record.idata)
+    bias = (found["posterior"].trend.isel(trend_knot=[0, 1]) + 3).rename(trend_knot="survey")
+    bias = bias.assign_coords(survey=["north", "south"])
+    found |= {name: found[name].assign(bias=bias) for name in ("posterior", "log_prior")}
+    problem = _noting(record.problem, by_user=False, added=["the potential tilt on trend"])
+    extended = replace(record, problem=problem, samples=Samples(inference_data(found)))
+    blocks = [block for part in (priors_section, pymc_section, computation_sections) for block in part(extended)]
+    text = as_markdown(d.Document("", "", blocks))
+    assert "the potential tilt on trend" in text
+    assert f"| `bias[south]` | {float(bias[..., 1].median()):.2f} (" in text
+    assert all(part in text for part in ("| Seed | 77 |", "of nutpie", "last round | 0.8 |", "but for any code"))
+    assert "†" not in text
 
 
 def test_the_printed_likelihood_gives_the_covariance_that_is_used():
