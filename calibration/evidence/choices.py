@@ -2,14 +2,22 @@
 
 import re
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tbcalib.data.month_layouts import monthly_table
+from tbcalib.data.place_rows import keep_place
+from tbcalib.data.places import Place
+from tbcalib.data.selection import Selection, Wanted
+from tbcalib.data.sheets import read_sheets
 from tbcalib.data.tables import files_in
+from tbcalib.data.targets import targets_file
+from tbcalib.errors import InputError
 from tbcalib.evidence.gather import Evidence
 from tbcalib.evidence.request import Request
 from tbcalib.hashes import hash_of_data
-from tbcalib.options.choices import FILE_OPTIONS, Choices, DataFile, OwnFile
+from tbcalib.options.choices import FILE_OPTIONS, Choices, DataFile, FileOption, OwnFile
 from tbcalib.problem import Problem
 
 _UNSAFE = re.compile(r"[^\w .,()+-]")
@@ -33,6 +41,25 @@ def _tables(request: Request, evidence: Evidence, of_model: Iterable[Path]) -> t
     return (*by_age, *(DataFile(path.name, kind) for path, kind in kinds.items()))
 
 
+def _is_of_place_alone(option: FileOption, place: Place, path: Path) -> bool:
+    """A run's folder is made to be shared, so it takes no copy that holds other places' rows. Nor does it take a
+    workbook or an archive, which may hold other tables, comments, and its author's name and folders."""
+    if option == "priors":
+        return True
+    try:
+        if any(sheet.name or not sheet.delimiter for sheet in read_sheets(path)):
+            return False
+        if option == "contacts":
+            return True
+        selection = Selection(monthly_table(path) if option == "monthly" else targets_file(path), Wanted(place))
+        selection.without_footnotes()
+        rows = len(selection.rows)
+        keep_place(selection)
+    except InputError:  # A model of the user's may read it in a way of its own.
+        return False
+    return len(selection.rows) == rows
+
+
 def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], problem: Problem) -> Choices:
     """`of_model` are the files that the model's own set-up read."""
     given = {option: getattr(request, option) for option in FILE_OPTIONS}
@@ -41,6 +68,11 @@ def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], p
     if is_number:
         del given["population"]
     strata = request.strata
+    files = {
+        option: OwnFile.read(Path(path), partial(_is_of_place_alone, option, evidence.place))
+        for option, path in given.items()
+        if path is not None
+    }
     is_published = evidence.who or evidence.study or evidence.counted
     return Choices(
         country=evidence.place.iso3 or request.country,
@@ -50,7 +82,7 @@ def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], p
         disruption=str(request.disruption).lower(),
         by_age=bool(request.by_age),
         people=people[0][1] if is_number else None,
-        files={option: OwnFile.read(Path(path)) for option, path in given.items() if path is not None},
+        files=files,
         own_place=request.population is not None and not is_published,
         who=tuple(evidence.who.files) if evidence.who else (),
         tables=_tables(request, evidence, of_model),

@@ -1,7 +1,7 @@
 """What a fit was asked for, as its run keeps it: all that is needed to fit the same to another edition."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, get_args
@@ -28,10 +28,10 @@ class OwnFile:
             raise ValueError(f"its copy of {self.name} was changed")
 
     @classmethod
-    def read(cls, path: Path) -> "OwnFile":
+    def read(cls, path: Path, may_keep: Callable[[Path], bool]) -> "OwnFile":
         if not path.is_file():  # A pipe can be read only once.
             return cls(path.name)
-        if path.stat().st_size > KEPT_BYTES:
+        if path.stat().st_size > KEPT_BYTES or not may_keep(path):
             return cls(path.name, hash_of_file(path))
         content = path.read_bytes()
         return cls(path.name, hash_of_bytes(content), base64.b64encode(content).decode())

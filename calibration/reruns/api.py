@@ -39,7 +39,7 @@ def _check_apart(folder: Path, out: Path) -> None:
 
 
 def _check_repeatable(earlier: Record, folder: Path) -> None:
-    if any(note.code == SAMPLED_BY_USER.code for note in earlier.problem.notes):
+    if any(note.code == SAMPLED_BY_USER for note in earlier.problem.notes):
         raise InputError(
             f"The draws in {folder} were sampled by a program of yours, from a PyMC model that may hold further "
             "evidence. The folder has neither, so it cannot be fitted again from there. Run that program again."

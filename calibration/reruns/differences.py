@@ -10,6 +10,7 @@ from tbcalib.notes import Note, caution, notice, remark
 from tbcalib.options.choices import Choices
 from tbcalib.problem import Problem
 from tbcalib.runs.manifest import installed_versions
+from tbcalib.runs.options import kept_options
 from tbcalib.runs.record import Record
 
 _STRATIFIED = ("cascade", "cilloni")
@@ -80,6 +81,24 @@ def _on_own_files(earlier: Problem, choices: Choices, problem: Problem) -> Itera
         yield notice("file_changed", name, f"{name} is not the same as the file that the earlier run read.")
 
 
+def _on_terms(earlier: Record, problem: Problem) -> Iterator[Note]:
+    """Those of the options' value that were left to the run."""
+    kept = kept_options(earlier)
+    if not kept.options:
+        return
+    terms = kept.terms
+    both = earlier.problem, problem
+    before_year, year = map(terms.base_year, both)
+    if before_year != year and terms.discount:
+        text = f"options were discounted to {before_year}, and are now to {year}. That moves their value too."
+        remedy = f"To compare like with like, give `tbcalib brief` --discount-year {before_year}."
+        yield notice("discount_year_changed", "options", text, remedy)
+    before, after = (f"{x.cost:,.6g} {x.currency}" if x else "not known" for x in map(terms.worth, both))
+    if before != after:
+        text = f"the worth of a DALY was {before}, and is now {after}. That moves the net benefits too."
+        yield notice("threshold_changed", "options", text, "To choose it, give `tbcalib brief` a --threshold.")
+
+
 def _other_versions(before: Mapping[str, str]) -> str:
     now = installed_versions()
     return ", ".join(
@@ -92,6 +111,7 @@ def on_new_data(earlier: Record, choices: Choices, problem: Problem) -> Iterator
     yield from _on_structure(earlier.problem, problem)
     yield from _on_evidence(earlier.problem, choices, problem)
     yield from _on_own_files(earlier.problem, choices, problem)
+    yield from _on_terms(earlier, problem)
     before, now = earlier.versions.get("tbcalib"), installed_versions()["tbcalib"]
     if before != now:
         yield caution(

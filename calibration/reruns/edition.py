@@ -34,7 +34,8 @@ def _lacking(earlier: Problem, choices: Choices, given: Collection[str], *, unti
     if not (built_in(earlier.built_in) or "model" in given):
         file = next((name for name in earlier.inputs if name.endswith(".py")), "NAME|FILE.py")
         yield f'--model {file} (a run keeps the equations of "{earlier.system.name}", not the code that sets them up)'
-    why = f"a run keeps only files of up to {KEPT_BYTES:,} bytes" if earlier.choices else "its release kept no copy"
+    limits = f"a run keeps a copy only of plain text, of its own place alone, and up to {KEPT_BYTES:,} bytes"
+    why = limits if earlier.choices else "its release kept no copy"
     for option, own in choices.files.items():
         if not (own.content or option in given):
             yield f"--{option} {own.name} ({why})"
@@ -50,8 +51,8 @@ def choices_in(earlier: Problem, folder: Path, given: Collection[str]) -> Choice
     choices, until_is_known = (earlier.choices, True) if earlier.choices else recovered(earlier)
     if choices.outcome not in ("", outcome_of(earlier)):
         raise InputError(
-            f"{folder} has other targets, priors or people than its options give: a program, such as `tbcalib "
-            "reproduce`, changed them before the fit. Run that again on the new data, or leave out --data."
+            f"{folder} has other targets, priors or people than its options give: a program changed them before "
+            "the fit, as `pm.do` or `tbcalib reproduce` may. Run that program on the new data, or leave out --data."
         )
     if lacking := list(_lacking(earlier, choices, given, until_is_known=until_is_known)):
         raise InputError(f"{folder} alone is not enough to fit other data. Also give {'; and '.join(lacking)}.")

@@ -17,9 +17,12 @@ from tbcalib import InputError, api
 from tbcalib.catalogue.prepare import prepare
 from tbcalib.catalogue.scenarios import read_scenario
 from tbcalib.compat import group
+from tbcalib.data.places import Place
 from tbcalib.data.who import download
+from tbcalib.evidence.choices import _is_of_place_alone
 from tbcalib.evidence.request import Request
 from tbcalib.hashes import hash_of_file
+from tbcalib.notes import caution
 from tbcalib.options import choices as kept
 from tbcalib.progress import SILENT
 from tbcalib.reruns import differences, edition
@@ -158,7 +161,7 @@ def test_a_new_edition_keeps_every_choice_and_shows_what_moved(run, home, tmp_pa
     assert saved.settings == old.settings
     assert saved._run.record.asked == old._run.record.asked
     assert not new.same_draws
-    assert codes(new.differences) == ["years_changed"]
+    assert codes(new.differences) == ["years_changed", "discount_year_changed"]
 
     changes = new.changes.set_index(["kind", "scenario", "quantity"])
     incidence = changes.loc["burden", "", "incidence"]
@@ -198,7 +201,7 @@ def test_what_is_needed_or_needless_is_named_before_sampling(run, home, cli, tmp
 
 def test_draws_of_the_users_own_are_refused(run, problem_of, tmp_path):
     of_format_2 = _note_of_2("Caution: these draws were sampled by the user, from a PyMC model that may", "Namibia")
-    for name, note in (("now", SAMPLED_BY_USER.to_dict()), ("then", of_format_2)):
+    for name, note in (("now", caution(SAMPLED_BY_USER, "posterior", "x").to_dict()), ("then", of_format_2)):
         with pytest.raises(InputError, match="sampled by a program of yours"):
             problem_of(edited(run, tmp_path / name, lambda manifest, note=note: manifest["notes"].append(note)))
 
@@ -240,6 +243,41 @@ def test_a_large_file_is_not_kept_and_another_in_its_place_is_told(home, run, mo
     for path, is_told in ((home / "files" / "mine.csv", False), (tmp_path / "mine.csv", True)):
         notes = differences.on_new_data(record, earlier.choices, again(earlier, home / "new", targets=path))
         assert ("file_changed" in codes(notes)) == is_told
+
+
+@pytest.mark.parametrize(
+    ("option", "header", "row"),
+    [
+        ("targets", "indicator,year,value,lower,upper", "mortality,2015,24,18,32"),
+        ("population", "year,population", "2015,6000000"),
+        ("monthly", "year,month,notifications", "2020,4,600"),
+    ],
+)
+def test_no_copy_is_kept_of_a_workbook_or_of_other_places_rows(tmp_path, option, header, row):
+    ours = f"country,{header}\nNamibia,{row}\n"
+    (tmp_path / "ours.csv").write_text(ours)
+    (tmp_path / "both.csv").write_text(f"{ours}Angola,{row}\n")
+    pd.read_csv(tmp_path / "ours.csv").to_excel(tmp_path / "ours.xlsx", index=False)
+    place = Place("Namibia", "NAM", ((2015, 6e6),))
+    found = {path.name for path in tmp_path.iterdir() if _is_of_place_alone(option, place, path)}
+    assert found == {"ours.csv"}
+
+
+def test_a_file_with_other_places_is_asked_for_again(home, tmp_path):
+    both = tmp_path / "both.csv"
+    both.write_text("country,indicator,year,value\nNamibia,mortality,2015,24\nAngola,mortality,2015,77\n")
+    earlier = prepare(Request("NAM", home / "old", model="cilloni", targets=both))
+    assert earlier.choices.files["targets"] == kept.OwnFile("both.csv", hash_of_file(both))
+    with pytest.raises(InputError, match=r"Also give --targets both\.csv .*own place alone"):
+        again(earlier, home / "new")
+
+
+def test_another_worth_of_a_daly_is_told(tb_record):
+    record = replace(tb_record, scenarios=(fits.jab(),))
+    problem = record.problem
+    richer = replace(problem, context={**problem.context, "income": replace(problem.context["income"], values=(9e3,))})
+    assert codes(differences._on_terms(record, problem)) == []
+    assert codes(differences._on_terms(record, richer)) == ["threshold_changed"]
 
 
 CHOICES = [
