@@ -22,7 +22,7 @@ def note_on_pymc(problem: Problem) -> Note | None:
 def _added_variables(record: Record) -> Iterator[list[d.Text]]:
     """The free ones, which are those that have a prior."""
     posterior = group(record.idata, "posterior")
-    for name in (x for x in group(record.idata, "log_prior").data_vars if x not in record.problem.priors):
+    for name in (str(x) for x in group(record.idata, "log_prior").data_vars if x not in record.problem.priors):
         variable = posterior[name]
         for place in np.ndindex(variable.shape[2:]):
             labels = ",".join(str(variable[dim].values[k]) for dim, k in zip(variable.dims[2:], place, strict=True))
