@@ -85,7 +85,7 @@ def read_draws(draws: Any, problem: Problem) -> GivenDraws:
         found = groups(draws)
         if "posterior" not in found:
             raise InputError("The draws have no group `posterior`. Give what `pm.sample` returns.")
-        statistics = _by_chain(found["sample_stats"]) if "sample_stats" in found else xr.Dataset()
+        statistics = _by_chain(found["sample_stats"]) if found.get("sample_stats") else xr.Dataset()
         posterior = _by_chain(found["posterior"])
         shape = tuple(posterior.sizes.get(name) for name in SAMPLE)
         return GivenDraws(

@@ -138,8 +138,8 @@ def test_a_model_that_a_run_would_misstate_is_refused(fit):
     with model.copy() as discrete:
         pm.Bernoulli("coin", 0.5)
     for changed, message in (
-        (pm.observe(model, {"incidence": 2 * figures}), "figures of incidence were changed"),
-        (pm.do(model, {"incidence": figures}), "figures of incidence were changed or removed"),
+        (pm.observe(model, {"incidence": 2 * figures}), '"incidence" were changed'),
+        (pm.do(model, {"incidence": figures}), '"incidence" were changed or removed'),
         (pm.do(model, {"recovery": 2 * model["treatment"]}), "recovery was replaced"),
         (pm.do(model, {"fitted_incidence": np.nan_to_num(figures)}), "no longer comes from the equations"),
         (discrete, "whole numbers"),

@@ -67,7 +67,7 @@ def _check_same_model(density: Density, z: Array, theirs: Array | None, cores: i
     if theirs is not None and (theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=SAME, atol=0)):
         raise InputError(
             "This model does not give the draws' `fitted` values, so they are of another model, place or set of "
-            "targets. Give the model that was sampled."
+            "targets, or were solved with other steps. Give the model that was sampled: for a fit, its own `model`."
         )
     if not np.isfinite(ours).all():
         raise InputError(f"The equations cannot be solved for some of the draws: {density.solver.last_failure}.")
