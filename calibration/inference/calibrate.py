@@ -64,7 +64,7 @@ def _sampler_for(
     from tbcalib.inference.bridge.extension import Extension
     from tbcalib.inference.bridge.model import natural_model
 
-    terms = Terms(extension or Extension(natural_model(Origin(problem, settings))))
+    terms = Terms(extension or Extension(natural_model(Origin(problem, settings)), untouched=True))
     choice = SolverChoice(problem, settings.solver, progress, terms.added())
     draw = partial(straight.sample, terms) if settings.sampler == "pymc" else nuts.sample
     return Sampler(choice, settings, cores, progress, draw)

@@ -57,7 +57,8 @@ class SolverCheck:
 def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: int) -> SolverCheck:
     """The check at the points `z`."""
     exact, rough = (density.values_at(z, cores) for density in (reference, fast))
-    solved = np.isfinite(exact + rough).all(axis=1)
+    targets = slice(len(fast.likelihood.observed))  # What was added in PyMC is judged by its log ratios.
+    solved = np.isfinite(exact + rough)[:, targets].all(axis=1)
     if solved.sum() < 2:
         return SolverCheck(len(z), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None)
     ratios = fast.likelihood.log_density(exact[solved]) - fast.likelihood.log_density(rough[solved])
@@ -70,7 +71,7 @@ def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: in
     return SolverCheck(
         draws=len(z),
         failed_solves=int((~solved).sum()),
-        value_error=float(np.quantile(np.abs(rough / exact - 1)[solved].max(axis=1), 0.99)),
+        value_error=float(np.quantile(np.abs(rough[solved, targets] / exact[solved, targets] - 1).max(axis=1), 0.99)),
         gradient_error=float(np.median(list(in_parallel(gradient_error, list(z[solved][:GRADIENTS]), cores)))),
         log_ratio_sd=float(ratios.std()),
         log_ratio_max=float(ratios.max() - ratios.mean()),

@@ -1,7 +1,7 @@
 """The density of a model to which a user has added evidence in PyMC, in the form that our sampler takes.
 
-Its values are the targets', then those of the outputs that the user's terms read, and then the parameters themselves,
-ours and the user's. So all that was added is a function of the values, as the likelihood is.
+Its values are the targets', then every year of each output that the user's terms read, and then the parameters
+themselves, ours and the user's. So all that was added is a function of the values, as the likelihood is.
 """
 
 import ctypes
@@ -80,7 +80,8 @@ class ExtendedLikelihood(Likelihood):
         if not np.isfinite(gradient).all():
             root += np.nan
         elif len(used := np.flatnonzero(gradient)):
-            scales = np.append(values[: self._readings], self._scales)[used]
+            scales = np.append(np.abs(values[: self._readings]), self._scales)[used]
+            scales[scales == 0] = 1
             moved = np.tile(values, (len(used), 1))
             moved[np.arange(len(used)), used] += STEP * scales
             curvature = np.nan_to_num((gradient - self._weigh(moved)[1])[:, used] * scales / STEP, posinf=0, neginf=0)
@@ -153,6 +154,14 @@ class WithParameters(Solver):
         if (solved := weights[:, : self.inner.size].any(axis=1)).any():
             through[solved] = self.inner.gradients_of(theta[: self._free], tape, weights[solved, : self.inner.size])
         return self._joined(weights, through)
+
+    def jacobian(self, theta: Array) -> tuple[Array, Array]:
+        """A share of nobody has no slope, so that it spoils no sum in which it has no weight."""
+        values, slopes = super().jacobian(theta)
+        slopes[
+            np.flatnonzero([x.optional and np.isnan(y) for x, y in zip(self.task.readings, values, strict=False)])
+        ] = 0
+        return values, slopes
 
     def gradients_at(self, thetas: Array, weigh: Callable[[Array], Array]) -> tuple[Array, Array]:
         weights: list[Array] = []

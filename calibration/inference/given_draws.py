@@ -18,11 +18,11 @@ from tbcalib.problem import Problem
 
 @dataclass(frozen=True)
 class GivenDraws:
-    """By chain and draw. `observed` names the variables that they were conditioned on, if they say."""
+    """By chain and draw. `observed` has the figures that they were conditioned on, if they say."""
 
     posterior: xr.Dataset
     statistics: dict[str, Any] = field(default_factory=dict)
-    observed: set[str] | None = None
+    observed: dict[str, Any] | None = None
 
 
 def _by_chain(draws: xr.Dataset) -> xr.Dataset:
@@ -61,19 +61,29 @@ def _from_arrays(arrays: Mapping[str, Any], parameters: Mapping[str, Parameter])
         raise InputError(f"The draws must be arrays of numbers, with as many draws in each: {error}") from None
 
 
+def _column(name: Any) -> str:
+    """ArviZ names an element `trend[2004.0]`, or `("trend[0]", 2004.0)`."""
+    if isinstance(name, tuple):
+        name = f"{name[0].partition('[')[0]}[{name[-1]}]"
+    return str(name).replace(".0]", "]")
+
+
 def _from_table(table: pd.DataFrame, parameters: Mapping[str, Parameter]) -> xr.Dataset:
-    """A row for each draw. A trend has a column for each element, named as ArviZ names it: `trend[2004]`."""
+    """A row for each draw, and a column for each element of a trend. Or xarray's, with a row for each knot."""
     table = table.reset_index(drop=not set(SAMPLE) & set(table.index.names))
-    table = table.rename(columns=lambda name: str(name).replace(".0]", "]"))
-    table = table.sort_values([name for name in SAMPLE if name in table], kind="stable")
-    lengths = table["chain"].value_counts() if "chain" in table else pd.Series([len(table)])
+    table = table.set_axis([_column(name) for name in table.columns], axis=1).select_dtypes("number")
+    keys = [name for name in SAMPLE if name in table]
+    draws = table.drop_duplicates(keys).sort_values(keys) if "draw" in keys else table.sort_values(keys, kind="stable")
+    lengths = draws["chain"].value_counts() if "chain" in draws else pd.Series([len(draws)])
     chains = len(lengths) if lengths.nunique() == 1 else 1
-    columns: dict[str, Any] = {}
+    knots = {parameter.dimension for parameter in parameters.values()}
+    columns = {name: draws[name].to_numpy() for name in draws if name not in (*SAMPLE, *knots) and "[" not in name}
     for name, parameter in parameters.items():
         if parameter.elements and set(parameter.elements) <= set(table):
-            columns[name] = table[list(parameter.elements)].to_numpy()
-            table = table.drop(columns=list(parameter.elements))
-    columns |= {name: table[name].to_numpy() for name in table if name not in SAMPLE}
+            columns[name] = draws[list(parameter.elements)].to_numpy()
+        elif parameter.elements and {name, parameter.dimension, "draw"} <= set(table):
+            columns[name] = table.pivot_table(name, keys, parameter.dimension, "first").to_numpy()
+    columns.pop("fitted", None)
     return _from_arrays({name: x.reshape(chains, -1, *x.shape[1:]) for name, x in columns.items()}, parameters)
 
 
@@ -91,7 +101,7 @@ def read_draws(draws: Any, problem: Problem) -> GivenDraws:
         return GivenDraws(
             posterior,
             {str(name): x.values for name, x in statistics.items() if x.shape == shape},
-            set(map(str, found["observed_data"])) - {"targets"} if "observed_data" in found else None,
+            {str(name): x.values for name, x in found["observed_data"].items()} if "observed_data" in found else None,
         )
     if isinstance(draws, pd.DataFrame):
         draws = _from_table(draws, parameters)

@@ -33,10 +33,12 @@ TYPICAL_STEPS = 20
 
 @dataclass(frozen=True)
 class Chains:
-    """Draws in standard coordinates and the sampler's statistics, by chain and draw."""
+    """Draws in standard coordinates and the sampler's statistics, by chain and draw. Gradients that were taken in
+    other processes are counted here, since the solver has not seen them."""
 
     z: Array
     statistics: dict[str, Any]
+    gradients_elsewhere: int = 0
 
     @property
     def pooled(self) -> Array:

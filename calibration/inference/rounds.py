@@ -69,10 +69,8 @@ class Sampler:
     def _run(self, description: str, plan: Round, density: Density, draw: Draw = nuts.sample) -> Chains:
         seeds = self.rng.integers(2**62, size=len(self.starts)).tolist()
         with self.progress.stage(description, len(self.starts) * (plan.tune + plan.draws)) as tick:
-            before = density.solver.gradients
             chains = draw(density, self.shear, self.starts, plan, seeds, self.cores, tick)
-        if density.solver.gradients - before < (steps := int(chains.statistics["n_steps"].sum())):
-            self.gradients_elsewhere += steps  # `pm.sample` ran the chains in other processes.
+        self.gradients_elsewhere += chains.gradients_elsewhere
         self.starts = chains.z[:, -1]
         return chains
 

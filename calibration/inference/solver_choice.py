@@ -22,6 +22,8 @@ from tbcalib.solvers.sunode_solver import SunodeSolver
 
 FINEST = 32
 """The most parts into which a step is cut."""
+NOISE = 0.1
+"""An optional reading that is further off than this is zero but for rounding, and is not corrected."""
 
 
 class SolverChoice:
@@ -86,8 +88,12 @@ class SolverChoice:
     def correct(self, z: Array, cores: int) -> None:
         """Take out of each reading the error that it has on average at the points `z`. Much of the grid's error is
         the same all over the posterior, so this often allows a longer step."""
-        ratios = np.log(self.reference.values_at(z, cores) / self.fast.values_at(z, cores))[:, : self._grid.size]
-        solved = ratios[np.isfinite(ratios).all(axis=1)]
+        exact, rough = (density.values_at(z, cores)[:, : self._grid.size] for density in (self.reference, self.fast))
+        with np.errstate(all="ignore"):
+            ratios = np.log(exact / rough)
+        optional = np.array([reading.optional for reading in self._task.readings])
+        ratios = ratios[np.isfinite(ratios[:, ~optional]).all(axis=1)]
+        solved = np.where(optional & ~(np.abs(ratios) < NOISE).all(axis=0), 0, ratios)
         if len(solved):
             self._use_grid((np.exp(solved.mean(axis=0)) * (self.correction or 1.0)).tolist())
 

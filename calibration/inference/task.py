@@ -25,8 +25,10 @@ def task_of(problem: Problem) -> Task:
 def outputs_task(problem: Problem) -> Task:
     """Every output in each of the fitted years, output by output."""
     years = years_of(problem)
-    readings = tuple(Reading(output.name, year, year + 1) for output in problem.system.outputs for year in years)
-    return replace(task_of(problem), readings=readings, positive=False)
+    readings = tuple(
+        Reading(output.name, year, year + 1, optional=True) for output in problem.system.outputs for year in years
+    )
+    return replace(task_of(problem), readings=readings)
 
 
 def sampled_parameters(problem: Problem) -> list[Parameter]:

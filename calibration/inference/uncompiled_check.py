@@ -3,7 +3,7 @@
 The grid and CVODES run the same machine code, so a fault in it would pass the check of one against the other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,7 +46,8 @@ class UncompiledCheck:
 
 def compare_uncompiled(density: Density, z: Array) -> UncompiledCheck:
     """At a few of the draws `z`, which were sampled on this density."""
-    task, z = density.solver.task, z[thinned(len(z), DRAWS)]
+    task = replace(density.solver.task, readings=density.solver.task.readings[: len(density.likelihood.observed)])
+    z = z[thinned(len(z), DRAWS)]
     thetas, solver = density.standard.natural(z)[:, : len(task.free)], UncompiledSolver(task)
     try:
         right = np.array([solver.values(theta) for theta in thetas])
@@ -57,6 +58,5 @@ def compare_uncompiled(density: Density, z: Array) -> UncompiledCheck:
     with np.errstate(all="ignore"):
         errors = np.abs(fitted / right - 1)
         unexplained = np.maximum(errors - np.nan_to_num(np.abs((fitted - stepless) / right)), 0).max(axis=0)
-    labels = density.likelihood.labels
-    worst = [*labels, *(f"{x.output} {x.start:g}" for x in task.readings[len(labels) :])][int(unexplained.argmax())]
+    worst = density.likelihood.labels[int(unexplained.argmax())]
     return UncompiledCheck(len(z), float(errors.max()), float(unexplained.max()), worst)

@@ -48,7 +48,8 @@ def find_shape(choice: SolverChoice, effort: Effort, rng: np.random.Generator, c
         if modes[0].log_mass - modes[-1].log_mass > 3:
             modes += find_modes(choice.fast, effort.more_searches, rng, cores)
             modes.sort(key=lambda mode: -mode.log_mass)
-        error = np.abs(choice.fast.values(modes[0].z) / choice.reference.values(modes[0].z) - 1).max()
+        rough, exact = (x.values(modes[0].z)[: len(x.likelihood.observed)] for x in (choice.fast, choice.reference))
+        error = np.abs(rough / exact - 1).max()
         if choice.exact or error <= ROUGH_ERROR:
             break
         choice.refine([f"its values are off by {error:.3g} at the posterior's mode"])

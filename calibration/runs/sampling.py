@@ -1,11 +1,12 @@
 """A new run: from our own sampler, or from draws that the user made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tbcalib.arrays import Array
 from tbcalib.errors import InputError
 from tbcalib.inference.given_draws import read_draws
 from tbcalib.inference.origin import OUTPUT_DRAWS, Origin
@@ -30,16 +31,16 @@ SAMPLED_BY_USER = "sampled_by_user"
 
 def _noting(problem: Problem, *, by_user: bool, added: list[str]) -> Problem:
     """An earlier such note is dropped: a run's model has nothing of what was added to it before."""
-    said = ["these draws were sampled by the user."] if by_user else []
-    if added:
-        opening = "These were" if by_user else "these were"
-        said.append(
-            f"{opening} added to the model in PyMC: {'; '.join(added)}. They may hold figures shown as not fitted."
+    terms = f"{'; '.join(added)}. They may hold figures shown as not fitted."
+    if by_user:
+        text = "these draws were sampled by the user, and may rest on evidence that is not listed here."
+        text += f" These were added to the model that came with them, which they may not have seen: {terms}" * bool(
+            added
         )
-    elif by_user:
-        said.append("They may rest on evidence that is not listed here.")
+    else:
+        text = f"these were added to the model in PyMC: {terms}" * bool(added)
     notes = [note for note in problem.notes if note.code != SAMPLED_BY_USER]
-    notes += [caution(SAMPLED_BY_USER, "posterior", " ".join(said))] if said else []
+    notes += [caution(SAMPLED_BY_USER, "posterior", text)] if text else []
     return replace(problem, notes=tuple(notes))
 
 
@@ -65,6 +66,19 @@ def origin_of(record: Record) -> Origin:
     return Origin(problem, settings, grid).accurate_at(thetas)
 
 
+def _check_same_figures(extension: "Extension", observed: Mapping[str, Array]) -> None:
+    differing = [
+        name
+        for name, ours in extension.figures.items()
+        if name in observed and not np.array_equal(np.ravel(observed[name]), np.ravel(ours), equal_nan=True)
+    ]
+    if differing:
+        raise InputError(
+            f"The draws were conditioned on other figures of {listed(differing)} than the model has. Give the model "
+            "as it was sampled. To change our targets, make it with `targets=`."
+        )
+
+
 def adopted(model: Any, draws: Any, cores: int, progress: Progress, bare: Callable[[], Any] | None = None) -> Run:
     """From draws of one of our models. If they are not of what was added to it, they are taken to be of the `bare`
     model that this function gives, or of some unknown extension of it."""
@@ -74,8 +88,9 @@ def adopted(model: Any, draws: Any, cores: int, progress: Progress, bare: Callab
     extension = Extension(model)
     problem = extension.origin.problem
     given = read_draws(draws, problem)
-    ours = {series.name for series in series_of(problem)}
-    theirs = set(extension.observed) if given.observed is None else given.observed - ours
+    ours = {"targets", *(series.name for series in series_of(problem))}
+    theirs = set(extension.observed) if given.observed is None else given.observed.keys() - ours
+    _check_same_figures(extension, given.observed or {})
     added = extension.description()
     if theirs != set(extension.observed):
         if bare is None:

@@ -141,7 +141,7 @@ class PythonSolver(Solver):
         try:
             values, kept = self._solve(theta)
             for value, reading in zip(values, self.task.readings, strict=True):
-                if self.task.positive and not 0 < value < np.inf:
+                if not (reading.optional or 0 < value < np.inf):
                     raise FailedSolve(NOT_POSITIVE if value <= 0 else NOT_FINITE, reading.start)
         except FailedSolve as failed:
             self._count(failed, theta)

@@ -49,7 +49,8 @@ class GridSolver(Solver):
         arrays = {name: getattr(layout, name) for name in ("times", "offset", "scales", "readings")}
         arrays |= {"term_row": rows, "term_column": columns, "term_weight": layout.matrix[rows, columns]}
         arrays |= {"first_row": firsts, "first_term": np.searchsorted(rows, firsts)}
-        counts = sizes | {"n_readings": len(task.readings), "positive": task.positive}
+        arrays["optional"] = [reading.optional for reading in task.readings]
+        counts = sizes | {"n_readings": len(task.readings)}
         self._context = Packed(
             readings.CONTEXT, model=self._model.record, failed_theta=self._failed_theta, **counts, **arrays
         )

@@ -16,11 +16,12 @@ NUDGE = 1e-9
 
 @dataclass(frozen=True)
 class Reading:
-    """An output over a period."""
+    """An output over a period. An `optional` one may be zero, or NaN as a share of nobody."""
 
     output: str
     start: float
     end: float
+    optional: bool = False
 
 
 def input_map(system: System, times: Array) -> tuple[Array, Array]:
@@ -39,14 +40,13 @@ def input_map(system: System, times: Array) -> tuple[Array, Array]:
 class Task:
     """Readings of a system, as a function of the coefficients in `free`. The others take `fixed` values.
 
-    If the readings must be `positive`, a solve fails where one is not. Otherwise a share of nobody is NaN.
+    A solve fails where a reading is not positive, unless that is `optional`.
     """
 
     system: System
     free: tuple[str, ...]
     fixed: Mapping[str, float]
     readings: tuple[Reading, ...]
-    positive: bool = True
 
     @cached_property
     def free_index(self) -> NDArray[np.int64]:

@@ -12,11 +12,12 @@ from fits import fit_of
 from scipy import special, stats
 
 import tbcalib
-from tbcalib.compat import arviz, group, groups, inference_data
+from tbcalib.compat import ARVIZ_1, arviz, group, groups, inference_data
 from tbcalib.fitted import Fit
 from tbcalib.inference.bridge import straight
 from tbcalib.inference.bridge.added import Terms
 from tbcalib.inference.bridge.extension import Extension
+from tbcalib.inference.given_draws import read_draws
 from tbcalib.inference.shear.density import ShearedDensity
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.solver_choice import SolverChoice
@@ -105,7 +106,7 @@ def test_the_compiled_density_of_an_extended_model_is_the_models(fit):
     model = with_survey(fit)
     terms = Terms(Extension(model))
     added = terms.added()
-    assert added.readings == (Reading("prevalence", 2010, 2011),)
+    assert {reading.output for reading in added.readings} == {"prevalence"}
     density = SolverChoice(fit.problem, "grid", Progress(), added).fast
     shear = Shear(np.zeros(4), 0.3 * np.eye(4), np.full(4, 0.2))
     straightened = straight.straightened(terms, density, shear)
@@ -119,10 +120,18 @@ def test_the_compiled_density_of_an_extended_model_is_the_models(fit):
         assert -r @ jacobian - z == pytest.approx(density.log_and_gradient(z)[1], rel=1e-6)
 
 
-def test_a_threshold_on_an_output_is_heeded_though_it_has_no_gradient(fit):
+def test_a_regression_on_an_output_that_begins_at_zero_is_fitted(fit):
+    """Nobody is treated before 2005, and the slope starts at zero, where the output has no gradient."""
     with new_model(fit) as model:
-        pm.Potential("below", pm.math.switch(model["fitted_incidence"][8] < 4e4, 0, -np.inf))
-    assert Terms(Extension(model)).added().readings == (Reading("incidence", 2008, 2009),)
+        slope = pm.Normal("slope", 0, 2, initval=0.0)
+        place = pm.Data("place", [14])
+        pm.Normal("y", slope * model["fitted_notifications"][:15].sum() / 1e5, 0.01, observed=2.0)
+        pm.Normal("z", model["fitted_prevalence"][place], 1e6, observed=[4e4])
+    extended = tbcalib.sample(model, quick=True, progress=False)
+    total = group(extended.predictions, "predictions").notifications.sel(year=slice(2000, 2014)).sum("year").squeeze()
+    drawn = group(extended.idata, "posterior").slope.sel(chain=total.posterior_chain, draw=total.posterior_draw)
+    assert np.median(drawn.values * total.values / 1e5) == pytest.approx(2, abs=0.01)
+    assert group(extended.idata, "constant_data").place.values == [14]
 
 
 def test_a_parameter_that_is_set_with_pm_do_is_fixed_in_the_run(fit):
@@ -142,6 +151,8 @@ def test_a_model_that_a_run_would_misstate_is_refused(fit):
         (pm.do(model, {"incidence": figures}), '"incidence" were changed or removed'),
         (pm.do(model, {"recovery": 2 * model["treatment"]}), "recovery was replaced"),
         (pm.do(model, {"fitted_incidence": np.nan_to_num(figures)}), "no longer comes from the equations"),
+        (pm.do(model, {"fitted": 0.7 * model["fitted"]}), "no longer comes from the equations"),
+        (pm.do(model, {"parameters": np.array([1.2, 0.3, 0.5])}), "no longer comes from the equations"),
         (discrete, "whole numbers"),
         (pm.Model(), "not a model of ours"),
     ):
@@ -214,6 +225,31 @@ def test_bare_draws_are_projected_but_do_not_pass(fit, form):
     if form != "subset":
         pd.testing.assert_frame_equal(own.estimates, fit.estimates)
     assert own.diagnostics.chains == (8 if form in ("table", "extract") else 1)
+
+
+@pytest.mark.parametrize("name", ["incidence", "study"])
+def test_draws_that_were_conditioned_on_other_figures_are_refused(fit, sampled, name):
+    observed = group(sampled, "observed_data")
+    changed = inference_data(groups(sampled) | {"observed_data": observed.assign({name: 1.4 * observed[name]})})
+    with pytest.raises(tbcalib.InputError, match=f'other figures of "{name}"'):
+        fit.with_posterior(changed)
+
+
+def test_a_trend_is_read_from_the_tables_that_xarray_and_arviz_make(india):
+    trend = next(parameter for parameter in india.system.parameters if parameter.elements)
+    values = np.random.default_rng(0).random((2, 6, len(trend.elements)))
+    variables = {
+        trend.name: (("chain", "draw", trend.dimension), values),
+        "public_share": (("chain", "draw"), values[..., 0]),
+    }
+    posterior = xr.Dataset(variables, {"chain": [0, 1], "draw": range(6), trend.dimension: trend.labels})
+    wide = (
+        arviz().dataset_to_dataframe(posterior) if ARVIZ_1 else inference_data({"posterior": posterior}).to_dataframe()
+    )
+    for table in (posterior.to_dataframe(), wide):
+        found = read_draws(table, india).posterior
+        assert np.array_equal(found[trend.name].values.reshape(values.shape), values)
+        assert np.array_equal(found.public_share.values.ravel(), values[..., 0].ravel())
 
 
 def test_draws_outside_the_priors_are_refused(fit):

@@ -10,19 +10,16 @@ import pytensor.tensor as pt
 from tbcalib.arrays import Array
 from tbcalib.errors import InputError
 from tbcalib.inference.bridge.extension import Extension, in_batches
+from tbcalib.inference.bridge.model import output_name
 from tbcalib.inference.extended import Added
 from tbcalib.inference.series import series_of
 from tbcalib.inference.standard import StandardMap, standard_map
 from tbcalib.inference.task import outputs_task, task_of
 from tbcalib.text import listed
 
-PROBES = 8
-"""Draws of the prior at which it is found out which years of the outputs are read."""
-FACTORS = (1e-3, 1e3)
-
 
 class Terms:
-    """Only the outputs and years that the terms read are solved for. The rest keep some `filling`, to no effect."""
+    """Only the outputs that the terms' graph reads are solved for. The rest keep some filling, to no effect."""
 
     def __init__(self, extension: Extension) -> None:
         self.extension = extension
@@ -44,7 +41,7 @@ class Terms:
         self._filling[targets + outputs :] = standard_map(problem, problem.uncertain).natural(
             np.zeros(len(problem.uncertain))
         )
-        self._is_read = self._find_read() if extension.reads_outputs(extension.terms) else np.zeros(outputs, dtype=bool)
+        self._is_read = [output_name(x.output) in read for x in outputs_task(problem).readings]
         self._places = np.concatenate(
             [
                 np.arange(targets),
@@ -52,37 +49,6 @@ class Terms:
                 [targets + outputs + problem.uncertain.index(name) for name in self._coefficients],
             ]
         ).astype(np.int64)
-
-    def _of_all_values(self, names: list[str]) -> Any:
-        """For rows of the cut model's vector, each followed by the user's variables."""
-        size = len(self._filling)
-        row = pt.vector("row", shape=(size + len(self._start),))
-        return in_batches([row], [self.extension.log_density(names, row[:size], row[size:])], slope=True)
-
-    def _find_read(self) -> Any:
-        """Those with a gradient, and those without one that matter when they move far, as at a threshold."""
-        extension = self.extension
-        origin = extension.origin
-        problem = origin.problem
-        z = np.random.default_rng(0).standard_normal((PROBES, len(problem.uncertain)))
-        coefficients = standard_map(problem, problem.uncertain).natural(z)
-        thetas = coefficients[:, [problem.uncertain.index(name) for name in task_of(problem).free]]
-        solved = np.hstack([origin.solver.values_at(thetas), origin.outputs.values_at(thetas)])
-        rows = np.hstack([np.where(solved > 0, solved, 1), coefficients, np.tile(self._start, (PROBES, 1))])
-        targets, outputs, _ = extension.sizes
-        weigh, each = self._of_all_values(extension.terms), np.arange(outputs)
-        with np.errstate(all="ignore"):
-            heights, gradients = weigh(rows)
-            is_read = (gradients[:, targets + each] != 0).any(axis=0)
-            if not np.isfinite(heights).any():
-                read = extension.reads(extension.terms)
-                return np.array([f"fitted_{x.output}" in read for x in outputs_task(problem).readings])
-            best = rows[np.nanargmax(heights)]
-            for factor in FACTORS:
-                moved = np.tile(best, (outputs, 1))
-                moved[each, targets + each] *= factor
-                is_read |= ~np.isclose(weigh(moved)[0], np.nanmax(heights), rtol=1e-12, atol=0)
-        return is_read
 
     def _all_values(self, values: Any) -> Any:
         return pt.as_tensor(self._filling)[self._places].set(values[: len(self._places)])
@@ -95,11 +61,13 @@ class Terms:
 
     def _own_scales(self) -> Array:
         """About those of their priors, from the curvature where they start."""
-        count = len(self._start)
+        count, size = len(self._start), len(self._filling)
+        row = pt.vector("row", shape=(size + count,))
+        weigh = in_batches([row], [self.extension.log_density(self.extension.own, row[:size], row[size:])], slope=True)
         rows = np.tile(np.append(self._filling, self._start), (1 + count, 1))
-        rows[1:, -count:] += 1e-3 * np.eye(count)
+        rows[1:, size:] += 1e-3 * np.eye(count)
         with np.errstate(all="ignore"):
-            gradients = self._of_all_values(self.extension.own)(rows)[1][:, -count:]
+            gradients = weigh(rows)[1][:, size:]
             scales = ((gradients[0] - np.diag(gradients[1:])) / 1e-3) ** -0.5
         return np.asarray(np.where(np.isfinite(scales) & (scales > 0), scales, 1))
 

@@ -1,7 +1,7 @@
 """What a user has made of one of our PyMC models: which parameters were fixed, and which variables were added."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.model.transform.conditioning import remove_value_transforms
+from pymc.model.transform.optimization import freeze_dims_and_data
 from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
@@ -22,9 +23,11 @@ from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.origin import Origin
 from tbcalib.inference.series import series_of, years_of
 from tbcalib.inference.task import sampled_parameters
+from tbcalib.problem import Problem
 from tbcalib.text import listed
 
 VALUES = "values of tbcalib"
+RESERVED = {"targets", "indicator"}
 UNCOMPILED = pytensor.compile.Mode("py", "fast_run").excluding("fusion", "cxx_only", "BlasOpt", "inplace")
 """For small graphs that take many draws at once. Compiling them would take longer than it saves."""
 _IMPOSSIBLE_NOT_ERROR = "local_check_parameter_to_ninf_switch"
@@ -58,21 +61,49 @@ def _with_fixed(origin: Origin, model: Any) -> Origin:
     return replace(origin, problem=replace(origin.problem, priors=priors))
 
 
-def _check_targets(origin: Origin, model: Any) -> None:
+def _check_targets(problem: Problem, figures: Mapping[str, Array]) -> None:
     """A run lists its targets, and is judged by them."""
-    problem = origin.problem
     observed = Likelihood(problem.targets, problem.errors).observed
-    data = {variable.name: model.rvs_to_values[variable] for variable in model.observed_RVs}
     changed = [
         series.name
         for series in series_of(problem)
-        if series.name not in data
-        or not np.array_equal(data[series.name].eval(mode=UNCOMPILED), series.of(observed), equal_nan=True)
+        if series.name not in figures or not np.array_equal(figures[series.name], series.of(observed), equal_nan=True)
     ]
     if changed:
         raise InputError(
             f"The model's figures of {listed(changed)} were changed or removed, so a run would misstate its targets. "
             "Make the model with `targets=` or `withhold=` instead."
+        )
+
+
+def _check_solved(origin: Origin, model: Any, names: Sequence[str]) -> None:
+    """Our solvers take the place of these variables, so those must be what the solvers give, in draws of the priors."""
+    problem = origin.problem
+    parameters = sampled_parameters(problem)
+    try:
+        drawn = pm.draw([model[x] for x in (*names, *(p.name for p in parameters))], 3, random_seed=0, mode=UNCOMPILED)
+    except NotImplementedError:  # They rest on a variable with a flat prior, which is none of ours.
+        changed = list(names[:1])
+    else:
+        coefficients = np.column_stack(drawn[len(names) :])
+        order = [name for parameter in parameters for name in parameter.elements or [parameter.name]]
+        thetas = coefficients[:, [order.index(name) for name in origin.solver.task.free]]
+        outputs = np.split(origin.outputs.values_at(thetas), len(problem.system.outputs), axis=1)
+        expected = {output_name(x.name): values for x, values in zip(problem.system.outputs, outputs, strict=True)}
+        expected[FITTED] = origin.solver.values_at(thetas)
+        changed = [
+            name
+            for name, values in zip(names, drawn, strict=False)
+            if not np.allclose(values, expected[name], rtol=1e-4, equal_nan=True)
+        ]
+    # Given an expression in the variable itself, `pm.do` keeps that variable and puts another after it.
+    observed = [model[series.name] for series in series_of(problem)]
+    if {*ancestors(observed, blockers=[model[FITTED]])} & {*model.named_vars.values()} != {*observed, model[FITTED]}:
+        changed = [FITTED]
+    if changed:
+        raise InputError(
+            f"{listed(changed[:3])} no longer comes from the equations alone, so a run cannot be made of this model. "
+            "To allow for a bias in an indicator, make the model with `withhold=`, and observe its output yourself."
         )
 
 
@@ -99,18 +130,16 @@ class Extension:
     uncertain coefficients. So the user's variables are computed without solving anything.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, untouched: bool = False) -> None:
+        """A model that no user has had is `untouched`, and needs no checks."""
         origin = _origin_behind([*model.deterministics, *model.basic_RVs]) if isinstance(model, pm.Model) else None
         if origin is None:
             raise InputError("This is not a model of ours. Give one from `tbcalib.model` or `fit.model`.")
-        _check_targets(origin, model)
         self.model = model
         self.origin = _with_fixed(origin, model)
         problem = origin.problem
         self.outputs = [output_name(output.name) for output in problem.system.outputs]
         solved = [name for name in (FITTED, *self.outputs) if name in model.named_vars]
-        if replaced := [name for name in solved if _origin_behind([model[name]]) is None]:
-            raise InputError(f"{listed(replaced)} no longer comes from the equations, so a run cannot be made of it.")
         ours = {parameter.name for parameter in sampled_parameters(problem)}
         ours |= {PARAMETERS, *solved, *(series.name for series in series_of(problem))}
 
@@ -121,6 +150,11 @@ class Extension:
         self.observed = users(model.observed_RVs)
         self.potentials = users(model.potentials)
         self.derived = users(model.deterministics)
+        if not untouched:
+            _check_targets(problem, self.figures)
+            _check_solved(self.origin, model, solved)
+        if taken := RESERVED & {*self.terms, *self.derived}:
+            raise InputError(f"{listed(sorted(taken))} is a name in a run's own groups. Give your variable another.")
 
     @property
     def terms(self) -> list[str]:
@@ -144,7 +178,12 @@ class Extension:
 
     @cached_property
     def cut(self) -> Any:
-        problem, model = self.origin.problem, self.model.copy()
+        problem, starts = self.origin.problem, self.model.rvs_to_initial_values
+        self.model.rvs_to_initial_values = dict.fromkeys(starts)  # PyMC cannot copy a model that has any.
+        try:
+            model = freeze_dims_and_data(self.model)
+        finally:
+            self.model.rvs_to_initial_values = starts
         targets, outputs, _ = self.sizes
         with model:
             values = pm.Flat(VALUES, shape=sum(self.sizes))
@@ -186,6 +225,12 @@ class Extension:
     def own_in_units(self, values: Any, own: Any) -> list[Any]:
         return self._spliced(self.cut.replace_rvs_by_values([self.cut[name] for name in self.own]), values, own)
 
+    @cached_property
+    def figures(self) -> dict[str, Array]:
+        """Of every observed variable, ours too."""
+        model = self.model
+        return {x.name: model.rvs_to_values[x].eval(mode=UNCOMPILED) for x in model.observed_RVs}
+
     def description(self) -> list[str]:
         """Each term in a few words."""
 
@@ -200,7 +245,7 @@ class Extension:
             )
             if name in self.own:
                 return text
-            figures = np.ravel(self.model.rvs_to_values[variable].eval(mode=UNCOMPILED))
+            figures = np.ravel(self.figures[name])
             shown = ", ".join(f"{x:.6g}" for x in figures) if len(figures) <= 5 else f"{len(figures)} figures"
             return f"{text}, observed as {shown}"
 

@@ -115,7 +115,7 @@ def with_own(extension: Extension, groups: Groups, rng: np.random.Generator) -> 
     terms = log_terms(extension, list(given.values()))
     totals = {name: values.reshape(len(values), -1).sum(axis=1) for name, values in terms.items()}
     values = {VALUES: values_in(extension, prior)}
-    data = {name: model.rvs_to_values[model[name]].eval(mode=UNCOMPILED) for name in extension.observed}
+    data = {name: extension.figures[name] for name in extension.observed}
     shapes = {name: figures.shape for name, figures in data.items()}
     from_prior = _drawn(extension, {name: given[name].shape[1:] for name in extension.own} | shapes, values, rng)
     own_prior = {name: from_prior[name] for name in extension.own}
@@ -125,6 +125,10 @@ def with_own(extension: Extension, groups: Groups, rng: np.random.Generator) -> 
         "posterior_predictive": (_drawn(extension, shapes, given, rng), after),
         "prior_predictive": ({name: from_prior[name] for name in extension.observed}, before),
         "observed_data": (data, ()),
+        "constant_data": (
+            {x.name: x.eval(mode=UNCOMPILED) for x in model.data_vars if x.name not in groups["constant_data"]},
+            (),
+        ),
         "log_prior": ({name: terms[name] for name in extension.own}, after),
         JOINT: ({name: totals[name] for name in (*extension.observed, *extension.potentials)}, after),
     }

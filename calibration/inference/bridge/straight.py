@@ -1,8 +1,10 @@
 """NUTS by `pm.sample`, on the PyMC model in straightened coordinates."""
 
+import signal
+import threading
 import warnings
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -65,6 +67,29 @@ def straightened(terms: Terms, density: Density, shear: Shear) -> Any:
     return model
 
 
+@contextmanager
+def _heeding_interrupts() -> Iterator[Callable[[], None]]:
+    """Gives a function that raises an interrupt again. `pm.sample` would take one and go on to the next chain."""
+    interrupted = False
+
+    def handle(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    def check() -> None:
+        if interrupted:
+            raise KeyboardInterrupt
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, handle))
+        try:
+            yield check
+        finally:
+            check()
+
+
 def sample(
     terms: Terms,
     density: Density,
@@ -76,8 +101,15 @@ def sample(
     tick: Callable[[int], None],
 ) -> Chains:
     """As `nuts.sample`. The shear has done the work of a mass matrix, so only the step's size is tuned."""
-    done = count(1)
-    with straightened(terms, density, shear), warnings.catch_warnings():
+    processes = min(cores, len(starts))
+    steps: list[int] = []
+
+    def after_draw(draw: Any, **_: Any) -> None:
+        raise_if_interrupted()
+        steps.append(int(draw.stats[0]["tree_size"]))
+        tick(len(steps))
+
+    with straightened(terms, density, shear), warnings.catch_warnings(), _heeding_interrupts() as raise_if_interrupted:
         warnings.filterwarnings("ignore", "Numba will use object mode|PyTensor could not link to a BLAS")
         warnings.filterwarnings("ignore", category=RuntimeWarning)  # A divergence overflows, and is counted.
         depth = {"max_treedepth": plan.max_depth, "early_max_treedepth": plan.max_depth}
@@ -85,15 +117,14 @@ def sample(
             plan.draws,
             tune=plan.tune,
             chains=len(starts),
-            cores=min(cores, len(starts)),
+            cores=processes,
             step=pm.NUTS(target_accept=plan.target_accept, scaling=np.ones(density.size), is_cov=True, **depth),
             initvals=[{POINT: e} for e in shear.from_standard(starts)],
             random_seed=np.random.default_rng(seeds),
             compute_convergence_checks=False,
             quiet=True,
-            callback=lambda **_: tick(next(done)),
+            callback=after_draw,
         )
     points, statistics = group(idata, "posterior")[POINT].values, group(idata, "sample_stats")
-    if points.shape[:2] != (len(starts), plan.draws):
-        raise KeyboardInterrupt  # `pm.sample` takes it, and gives what it has.
-    return Chains(shear.to_standard(points), {name: statistics[name].values for name in STATISTICS})
+    kept = {name: statistics[name].values for name in STATISTICS}
+    return Chains(shear.to_standard(points), kept, sum(steps) if processes > 1 else 0)

@@ -35,9 +35,9 @@ from tbcalib.solvers.scheme import STAGES
 NO_EQUILIBRIUM, NOT_FINITE, NOT_POSITIVE = 1, 2, 3
 CONTEXT = record(
     model=MODEL,
-    **dict.fromkeys(("n_free", "n_steps", "n_readings", "positive"), INT),
+    **dict.fromkeys(("n_free", "n_steps", "n_readings"), INT),
     **dict.fromkeys(("times", "offset", "term_weight", "scales", "failed_theta"), REALS),
-    **dict.fromkeys(("term_row", "term_column", "first_row", "first_term", "readings"), INTS),
+    **dict.fromkeys(("term_row", "term_column", "first_row", "first_term", "readings", "optional"), INTS),
     **dict.fromkeys(("gradients", "failures", "busy", "reason"), INT),
     time=REAL,
 )
@@ -143,7 +143,7 @@ def forward(g: Value, count: Value, theta: Value, values: Value, memory: Value) 
         tape.spare[0] = value = (
             g.scales[r] * tape.integral(m, reading, reading[2]) / tape.integral(m, reading, reading[3])
         )
-        with when(g.positive > 0):
+        with when(g.optional[r].equals(0)):
             reason = choose(value <= 0, NOT_POSITIVE, NOT_FINITE)
             tape.fail(~((value > 0) & is_finite(value)), reason, times[reading[0]])
         for lane in loop(count):
