@@ -23,6 +23,7 @@ TARGET_ACCEPT = (0.85, 0.92, 0.955, 0.975, 0.986, 0.993, 0.997)
 EXCESSES, PILOT_EXCESSES = (1, 2, 4), (1, 6, 12)
 """It moves on once for each of these multiples of the limit that it exceeds. The pilot is allowed more, because
 the shear that is fitted to it removes most of its divergences."""
+REHEARSALS, REHEARSAL_DRAWS = 3, 4000
 KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
 """Draws that mix this well are added to. Any worse count as warm-up. A chain's brief stay in a tail is no reason to
 drop them: it belongs to the posterior, and its weight in R-hat falls with the square of the chains' length."""
@@ -120,6 +121,16 @@ class Sampler:
         if choice.on_grid:
             warm_up.refine_grid(choice, self.shear, pilot.pooled, rng, self.cores)
 
+    def _rehearse(self) -> None:
+        """Where a round takes many minutes, whole rounds on the grid first find steps that leave room to spare."""
+        draws = REHEARSAL_DRAWS // len(self.starts)
+        for _ in range(REHEARSALS):
+            chains = self._run("Rehearsing on the grid", Round(100, draws, self.target_accept), self.choice.fast)
+            self._refit(chains)
+            if self.settings.target_accept or chains.statistics["diverging"].mean() <= MOST_DIVERGENT / 3:
+                return
+            self._take_care(chains, EXCESSES, at_least=1)
+
     def _check(self, chains: Chains) -> SolverCheck | None:
         if not self.choice.on_grid:
             return None
@@ -135,6 +146,8 @@ class Sampler:
 
     def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         self._warm_up()
+        if not self.choice.exact and (self.draw is not nuts.sample or not self.choice.on_grid):
+            self._rehearse()
         settings, kept = self.settings, None
         plan = Round(settings.tune, settings.draws, self.target_accept)
         while True:
