@@ -3,7 +3,7 @@ import toys
 
 import tbcalib
 
-pytestmark = pytest.mark.each_pymc
+pytestmark = pytest.mark.any_pymc
 
 
 @pytest.mark.parametrize(

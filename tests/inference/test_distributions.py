@@ -13,7 +13,7 @@ from tbcalib.errors import InputError
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.validation.replication import simulate
 
-pytestmark = pytest.mark.each_pymc
+pytestmark = pytest.mark.any_pymc
 
 HEADER = "indicator,year,value,lower,upper,positive,tested,distribution,dispersion,sd,population\n"
 ROWS = {

@@ -7,7 +7,7 @@ from tbcalib.data.error_model import USUAL_ERRORS, ErrorModel
 from tbcalib.data.targets import Target
 from tbcalib.inference.likelihood import Likelihood, covariance, discrepancy
 
-pytestmark = pytest.mark.each_pymc
+pytestmark = pytest.mark.any_pymc
 
 SERIES = [target("incidence", year, 200 - year % 100, 1.2 + year % 7 / 20) for year in (2010, 2011, 2015, 2018)]
 LIMIT = Target("mortality", 2018, 0, 0, 0.5)

@@ -20,7 +20,7 @@ from tbcalib.solvers import codegen, lowering
 from tbcalib.solvers.jit import maths
 from tbcalib.solvers.uncompiled import UncompiledSolver
 
-pytestmark = pytest.mark.each_pymc
+pytestmark = pytest.mark.any_pymc
 
 PRIORS = {"k": {"uniform": [0.01, 0.3]}}
 DISAGREES = "disagree with SciPy's from the uncompiled equations"

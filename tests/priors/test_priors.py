@@ -6,7 +6,7 @@ from tbcalib.evidence.request import Request
 from tbcalib.inference.task import task_of
 from tbcalib.priors import parse_priors, read_priors
 
-pytestmark = pytest.mark.each_pymc
+pytestmark = pytest.mark.any_pymc
 
 
 def india_with(tmp_path, text):

@@ -40,8 +40,6 @@ from tbcalib.report.as_markdown import as_markdown
 from tbcalib.report.parameters import parameter_table
 from tbcalib.runs.sampling import _noting, sampled
 
-pytestmark = pytest.mark.each_pymc
-
 SIGNS = r"""_ % & # $x$ \input{no} ~ ^^5c <b>b</b> | *a* [l](u) `c` @me -- &lt; \\ ![i](u)"""
 LETTERS = "Côte Nguyễn Việt Łódź Україна β ≤ 中国 مصر"
 
