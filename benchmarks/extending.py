@@ -47,5 +47,8 @@ if __name__ == "__main__":
     found = {name: kept(options.out / f"{name}.json", work) for name, work in cases.items()}
     table(
         "Seconds | Plain | Extended | Times as long | Converged",
-        ([name, x["plain"], x["extended"], x["extended"] / x["plain"], x["converged"]] for name, x in found.items()),
+        (
+            [name, x["plain"], x["extended"], x["extended"] / x["plain"], str(x["converged"])]
+            for name, x in found.items()
+        ),
     )
