@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The strict editable install links each file, so it is repeated when a folder gains or loses one.
 FOLDERS := $(shell find calibration data models priors -type d -not -name __pycache__)
-LOWEST_TESTS := data report runs/test_saving.py evidence/test_surveys.py validation/test_hindcast.py
+LOWEST_TESTS := data report/test_report.py report/test_appendix.py report/test_brief.py::test_a_brief_says_plainly_that_a_cut_costs_lives \
+	runs/test_saving.py evidence/test_surveys.py validation/test_hindcast.py
 QUICK_TESTS := data priors models/test_vocabulary.py inference/test_likelihood.py catalogue/test_catalogue.py cli/test_options.py
 GOAL ?= test
 

@@ -31,7 +31,7 @@ from tbcalib.evidence.request import DEFAULT_UNTIL
 from tbcalib.evidence.who_targets import who_targets
 from tbcalib.inference.criticism import leave_one_out
 from tbcalib.inference.likelihood import covariance, own_errors
-from tbcalib.inference.misfit import describe_misfit, misfit
+from tbcalib.inference.misfit import describe_misfit, misfit, poisson_chance
 from tbcalib.problem import LAST_YEAR
 from tbcalib.runs.folder import MANIFEST
 
@@ -215,7 +215,7 @@ def fit_rows(fit: tbcalib.Fit, kind: str) -> pd.DataFrame:
 
 def print_misfits(fit: tbcalib.Fit) -> None:
     """Each series with a fitted median outside its range, and whether its scatter explains that."""
-    for entry in misfit({"fit": fit.table}, fit.problem.targets):
+    for entry in misfit({"fit": fit.table}, fit.problem.targets, poisson_chance(fit.problem)):
         scatter = entry.pop("within_scatter_percent", None)
         for sentence in describe_misfit([entry]):
             verdict = "MISFIT" if scatter is None else f"within its scatter of {scatter:.0f}%"

@@ -17,7 +17,7 @@ from tbcalib.data.funds import funds_before
 from tbcalib.questions.decision.value import BY_HORIZON
 from tbcalib.runs.migrations import FORMAT_VERSION
 
-pytestmark = pytest.mark.each_pymc
+pytestmark = pytest.mark.any_pymc
 
 ARCHIVES = {path.name.partition(".")[0]: path for path in sorted(promises.INPUTS.parent.glob("version_*.tar.xz"))}
 LATER_RUNS = {"version_1": ("decided", "hiv")}
@@ -90,6 +90,7 @@ def test_a_stored_run_is_reported_and_saved_again_with_nothing_lost(released, fi
     assert kept.median_x.tolist() == pytest.approx(before.impact["median"].tolist(), rel=1e-3)
 
 
+@pytest.mark.each_pymc
 @pytest.mark.parametrize("version", ARCHIVES)
 def test_a_stored_run_gains_arvizs_other_groups_and_loses_nothing(released, version, tmp_path):
     folder = shutil.copytree(released / version / "bundled", tmp_path / "run")
@@ -129,6 +130,7 @@ def test_a_stored_runs_funders_and_bundled_options_mean_what_they_did(released, 
     assert not fit.preview("tests", quick=True).totals["median"].any()
 
 
+@pytest.mark.each_pymc
 @pytest.mark.parametrize("version", ARCHIVES)
 def test_a_users_program_gives_the_same_answers_from_a_stored_run(released, version, tmp_path):
     found = program.main(released / version / "bundled", tmp_path / "out")

@@ -11,7 +11,7 @@ from tbcalib.data.place_rows import keep_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.sheets import read_sheets
-from tbcalib.data.tables import files_in
+from tbcalib.data.tables import files_in, plain_name
 from tbcalib.data.targets import targets_file
 from tbcalib.errors import InputError
 from tbcalib.evidence.gather import Evidence
@@ -42,8 +42,8 @@ def _tables(request: Request, evidence: Evidence, of_model: Iterable[Path]) -> t
 
 
 def _is_of_place_alone(option: FileOption, place: Place, path: Path) -> bool:
-    """A run's folder is made to be shared, so it takes no copy that holds other places' rows. Nor does it take a
-    workbook or an archive, which may hold other tables, comments, and its author's name and folders."""
+    """A run's folder is made to be shared, so it takes no copy that holds other places' rows or columns. Nor does
+    it take a workbook or an archive, which may hold other tables, comments, and its author's name and folders."""
     if option == "priors":
         return True
     try:
@@ -51,13 +51,15 @@ def _is_of_place_alone(option: FileOption, place: Place, path: Path) -> bool:
             return False
         if option == "contacts":
             return True
-        selection = Selection(monthly_table(path) if option == "monthly" else targets_file(path), Wanted(place))
+        table = monthly_table(path) if option == "monthly" else targets_file(path)
+        selection = Selection(table, Wanted(place))
         selection.without_footnotes()
         rows = len(selection.rows)
         keep_place(selection)
     except InputError:  # A model of the user's may read it in a way of its own.
         return False
-    return len(selection.rows) == rows
+    has_own_column = any(name and plain_name(name) in table.columns for name in (place.name, place.iso3))
+    return len(selection.rows) == rows and not has_own_column
 
 
 def choices_of(request: Request, evidence: Evidence, of_model: Iterable[Path], problem: Problem) -> Choices:

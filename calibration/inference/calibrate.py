@@ -98,8 +98,13 @@ def calibrate(
         choice = sampler.choice
         try:
             sampler.find_starts()
-        except SolverError:
+        except SolverError as error:
             soundness.check_signs(soundness.prior, "In draws from the priors")
+            if extension and extension.terms:
+                raise SolverError(
+                    f"{error} Or a term of yours is not finite: an output may be zero or NaN in some years, so take "
+                    "the years that you need before you compute with it."
+                ) from None
             raise
         chains, mixing, check = sampler.sample_quickly() if settings.quick else sampler.sample()
         reasons = [quick.REASON] if settings.quick else [*mixing.objections(), *(check.reasons if check else ())]

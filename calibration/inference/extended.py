@@ -56,6 +56,9 @@ class ExtendedLikelihood(Likelihood):
         added = self._added
         with self._lock, np.errstate(all="ignore"):
             heights, gradients = added.weigh(rows)
+        # An output that is zero in a year has no slope there. PyTensor may give 0 / 0 for it, though it is not read.
+        readings = slice(self._targets, self._readings)
+        gradients[:, readings][np.isnan(gradients[:, readings]) & ~(np.abs(rows[:, readings]) > 0)] = 0
         if added.own:
             centre, scale = added.standard.a[-added.own :], added.standard.b[-added.own :]
             z = (rows[:, -added.own :] - centre) / scale

@@ -73,10 +73,13 @@ def _from_table(table: pd.DataFrame, parameters: Mapping[str, Parameter]) -> xr.
     table = table.reset_index(drop=not set(SAMPLE) & set(table.index.names))
     table = table.set_axis([_column(name) for name in table.columns], axis=1).select_dtypes("number")
     keys = [name for name in SAMPLE if name in table]
-    draws = table.drop_duplicates(keys).sort_values(keys) if "draw" in keys else table.sort_values(keys, kind="stable")
+    knots = {parameter.dimension for parameter in parameters.values()}
+    is_long = "draw" in keys and not knots.isdisjoint(table)
+    if is_long and table.duplicated([name for name in table if name in (*SAMPLE, *knots)]).any():
+        raise InputError("Some rows have the same draw and knots. Give the draws as a dataset, or a row for each.")
+    draws = (table.drop_duplicates(keys) if is_long else table).sort_values(keys, kind="stable")
     lengths = draws["chain"].value_counts() if "chain" in draws else pd.Series([len(draws)])
     chains = len(lengths) if lengths.nunique() == 1 else 1
-    knots = {parameter.dimension for parameter in parameters.values()}
     columns = {name: draws[name].to_numpy() for name in draws if name not in (*SAMPLE, *knots) and "[" not in name}
     for name, parameter in parameters.items():
         if parameter.elements and set(parameter.elements) <= set(table):

@@ -13,6 +13,7 @@ from tbcalib.data.distributions import LOGNORMAL
 from tbcalib.data.error_model import ErrorModel
 from tbcalib.data.targets import COLUMNS, MeasuredTarget, MonthlyTarget, Target, yearly
 from tbcalib.inference.likelihood import discrepancy, in_series
+from tbcalib.problem import Problem
 
 MONTHLY_COLUMNS = (*COLUMNS[:2], "month", "months", "reported", *COLUMNS[2:])
 SCATTERS = 3.0
@@ -55,6 +56,16 @@ def _usual_scatter(series: Sequence[Target]) -> float:
     return discrepancy(usual, ErrorModel(discrepancy=0))
 
 
+def poisson_chance(problem: Problem) -> dict[str, float]:
+    """For each rate of events: by what share a typical year's count varies by chance."""
+    counts: dict[str, list[float]] = {}
+    for target in yearly(problem.targets):
+        if problem.system.output(target.indicator).count and target.value:
+            people = float(problem.place.people(np.array(target.year + 0.5)))
+            counts.setdefault(target.indicator, []).append(target.value * people / 1e5)
+    return {indicator: float(np.median(found)) ** -0.5 for indicator, found in counts.items()}
+
+
 def _within_scatter(series: Sequence[Target], medians: Array, scatter: float) -> bool:
     """Whether the ranges and the scatter together cover the fit, in each year and in each stretch of years.
 
@@ -76,11 +87,14 @@ def _within_scatter(series: Sequence[Target], medians: Array, scatter: float) ->
     return True
 
 
-def misfit(tables: Mapping[str, pd.DataFrame], targets: Sequence[Target]) -> list[dict[str, Any]]:
+def misfit(
+    tables: Mapping[str, pd.DataFrame], targets: Sequence[Target], chance: Mapping[str, float]
+) -> list[dict[str, Any]]:
     """For each indicator: how many fitted medians lie inside their target's range, and the worst that does not.
 
     `worst_percent` is its distance from the nearer end of the range, negative below it. An indicator whose
-    own scatter explains all its misses has that scatter as `within_scatter_percent`.
+    own scatter explains all its misses has that as `within_scatter_percent`. No more scatter counts than `chance`
+    gives, since typing errors and changes of method make a series jagged too.
     """
     found = []
     groups = ((name, group) for name, table in tables.items() for group in table.groupby("indicator", sort=False))
@@ -92,7 +106,7 @@ def misfit(tables: Mapping[str, pd.DataFrame], targets: Sequence[Target]) -> lis
             worst = beyond.fillna(0).abs().idxmax()
             entry |= {"worst_year": int(rows.year[worst]), "worst_percent": float(100 * beyond[worst])}
             series = [target for target in yearly(targets) if name == "fit" and target.indicator == indicator]
-            scatter = _usual_scatter(series)
+            scatter = min(_usual_scatter(series), chance.get(indicator, 0))
             if scatter and _within_scatter(series, rows.fitted_median.to_numpy(), scatter):
                 entry["within_scatter_percent"] = 100 * scatter
         found.append(entry)

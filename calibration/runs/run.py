@@ -14,7 +14,7 @@ from tbcalib.compat import Samples, group, set_attribute
 from tbcalib.errors import InputError, SolverError
 from tbcalib.evidence.context import read_context
 from tbcalib.evidence.future import with_future
-from tbcalib.inference.misfit import fit_tables, misfit
+from tbcalib.inference.misfit import fit_tables, misfit, poisson_chance
 from tbcalib.inference.results import coefficient_draws
 from tbcalib.inference.verdict import Diagnostics
 from tbcalib.options.sampling import Settings
@@ -101,7 +101,7 @@ class Run:
             fitted = run.fitted
         except SolverError:  # It comes again with any table, by when the posterior can be saved.
             fitted = fit_tables(problem.targets, group(idata, "posterior").fitted.values.reshape(diagnostics.draws, -1))
-        judged = replace(diagnostics, misfit=misfit(fitted, problem.targets))
+        judged = replace(diagnostics, misfit=misfit(fitted, problem.targets, poisson_chance(problem)))
         return run.with_record(replace(record, diagnostics=judged))
 
     def with_record(self, record: Record) -> "Run":

@@ -126,6 +126,7 @@ def test_a_regression_on_an_output_that_begins_at_zero_is_fitted(fit):
         slope = pm.Normal("slope", 0, 2, initval=0.0)
         place = pm.Data("place", [14])
         pm.Normal("y", slope * model["fitted_notifications"][:15].sum() / 1e5, 0.01, observed=2.0)
+        pm.LogNormal("w", pm.math.log(model["fitted_notifications"])[[11, 12]], 10, observed=[9e3, 9e3])
         pm.Normal("z", model["fitted_prevalence"][place], 1e6, observed=[4e4])
     extended = tbcalib.sample(model, quick=True, progress=False)
     total = group(extended.predictions, "predictions").notifications.sel(year=slice(2000, 2014)).sum("year").squeeze()
@@ -153,6 +154,7 @@ def test_a_model_that_a_run_would_misstate_is_refused(fit):
         (pm.do(model, {"fitted_incidence": np.nan_to_num(figures)}), "no longer comes from the equations"),
         (pm.do(model, {"fitted": 0.7 * model["fitted"]}), "no longer comes from the equations"),
         (pm.do(model, {"parameters": np.array([1.2, 0.3, 0.5])}), "no longer comes from the equations"),
+        (pm.do(model, {"treatment": pm.math.minimum(model["treatment"], 50)}), "stands between"),
         (discrete, "whole numbers"),
         (pm.Model(), "not a model of ours"),
     ):
@@ -250,6 +252,11 @@ def test_a_trend_is_read_from_the_tables_that_xarray_and_arviz_make(india):
         found = read_draws(table, india).posterior
         assert np.array_equal(found[trend.name].values.reshape(values.shape), values)
         assert np.array_equal(found.public_share.values.ravel(), values[..., 0].ravel())
+
+
+def test_a_table_of_resampled_draws_keeps_its_repeats(fit):
+    table = group(fit.idata, "posterior")[list(toys.SIS_VALUES)].to_dataframe().iloc[[0, 0, 0, 1, 2]]
+    assert read_draws(table, fit.problem).posterior.beta.values.ravel().tolist() == table.beta.tolist()
 
 
 def test_draws_outside_the_priors_are_refused(fit):

@@ -2,9 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import toys
 
 from tbcalib.data.targets import Target, measured
-from tbcalib.inference.misfit import describe_misfit, fit_tables, misfit
+from tbcalib.inference.misfit import describe_misfit, fit_tables, misfit, poisson_chance
+
+pytestmark = pytest.mark.any_pymc
 
 YEARS = np.arange(2000, 2025)
 EXPECTED = 200 * 0.97 ** (YEARS - 2000)
@@ -19,8 +22,8 @@ def register(deaths):
     ]
 
 
-def judged(targets, fitted):
-    return misfit(fit_tables(targets, np.array([fitted[: len(targets)]])), targets)
+def judged(targets, fitted, chance=0.084):
+    return misfit(fit_tables(targets, np.array([fitted[: len(targets)]])), targets, {"mortality": chance})
 
 
 def share_reported(fitted):
@@ -57,6 +60,17 @@ def test_misses_within_the_scatter_are_still_counted():
 def test_one_odd_year_does_not_excuse_itself(length):
     deaths = np.where(np.arange(len(YEARS)) == length // 2, 0.7, 1) * EXPECTED
     assert describe_misfit(judged(register(deaths[:length]), EXPECTED))
+
+
+def test_slipped_decimals_do_not_excuse_each_other():
+    assert describe_misfit(judged(register(np.where(np.isin(YEARS, [2005, 2013]), 0.1, 1) * EXPECTED), EXPECTED))
+
+
+def test_a_jagged_series_of_large_counts_excuses_nothing():
+    problem = replace(toys.sis_problem(), targets=tuple(replace(t, indicator="incidence") for t in register(zigzag())))
+    chance = poisson_chance(problem)["incidence"]
+    assert chance == pytest.approx((10 * np.median(zigzag())) ** -0.5)
+    assert describe_misfit(judged(register(zigzag(0.1)), EXPECTED, chance))
 
 
 def test_jumps_in_the_modelled_years_are_judged_by_the_scatter_of_the_others():

@@ -16,8 +16,6 @@ from tbcalib.report.page import render
 from tbcalib.report.parameters import sampled_rows
 from tbcalib.report.summary import impact_lines, rounded
 
-pytestmark = pytest.mark.each_pymc
-
 
 class Page(HTMLParser):
     def __init__(self, source):

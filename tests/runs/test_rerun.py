@@ -263,6 +263,11 @@ def test_no_copy_is_kept_of_a_workbook_or_of_other_places_rows(tmp_path, option,
     assert found == {"ours.csv"}
 
 
+def test_no_copy_is_kept_of_months_with_a_column_for_each_place(tmp_path):
+    (tmp_path / "wide.csv").write_text("year,month,Namibia,Angola\n2020,1,500,4000\n2020,2,510,4100\n")
+    assert not _is_of_place_alone("monthly", Place("Namibia", "NAM", ((2015, 6e6),)), tmp_path / "wide.csv")
+
+
 def test_a_file_with_other_places_is_asked_for_again(home, tmp_path):
     both = tmp_path / "both.csv"
     both.write_text("country,indicator,year,value\nNamibia,mortality,2015,24\nAngola,mortality,2015,77\n")

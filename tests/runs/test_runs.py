@@ -13,8 +13,6 @@ from tbcalib.progress import Progress
 from tbcalib.projection.branch import Branch
 from tbcalib.runs import folder, results
 
-pytestmark = pytest.mark.each_pymc
-
 GROUPS = [
     "posterior",
     "sample_stats",

@@ -9,7 +9,7 @@ import xarray as xr
 
 from tbcalib.arrays import Array, thinned
 from tbcalib.errors import InputError
-from tbcalib.inference.bridge.extension import Extension
+from tbcalib.inference.bridge.extension import UNCOMPILED, Extension
 from tbcalib.inference.bridge.model import FITTED, PARAMETERS
 from tbcalib.inference.bridge.own_groups import given_in, log_terms, with_own
 from tbcalib.inference.check import DRAWS, RATIO_TOLERANCE, SolverCheck, compare
@@ -43,17 +43,19 @@ def _mixing(posterior: xr.Dataset, parameters: Sequence[str], diverging: Any) ->
     return measure_mixing(np.concatenate(columns, axis=-1), names, diverging)
 
 
-def _check_complete(problem: Problem, own: Sequence[str], posterior: xr.Dataset) -> None:
+def _check_complete(extension: Extension, posterior: xr.Dataset) -> None:
+    problem, own = extension.origin.problem, extension.own
     parameters = sampled_parameters(problem)
     if missing := [name for name in (*(parameter.name for parameter in parameters), *own) if name not in posterior]:
         more = f" and {len(missing) - 8} more" if len(missing) > 8 else ""
         raise InputError(f"The draws lack {', '.join(missing[:8])}{more}. Give every free variable of the model.")
+    shapes = {parameter.name: (len(parameter.elements),) * bool(parameter.elements) for parameter in parameters}
+    shapes |= {name: tuple(extension.model[name].shape.eval(mode=UNCOMPILED).tolist()) for name in own}
+    for name, shape in shapes.items():
+        if posterior[name].shape[2:] != shape:
+            raise InputError(f"Each draw of {name} must have the shape {shape}. Give the draws as a dataset or a dict.")
     for parameter in parameters:
         draws, name = posterior[parameter.name], parameter.name
-        if draws.shape[2:] != ((len(parameter.elements),) if parameter.elements else ()):
-            raise InputError(
-                f"Each draw of {name} needs {len(parameter.elements) or 1} numbers, not {draws.shape[2:]}."
-            )
         prior = problem.priors[name]
         if not np.isfinite(prior.distribution(*RANGES[parameter.domain]).logpdf(draws.values)).all():
             raise InputError(
@@ -104,7 +106,7 @@ def adopt(extension: Extension, given: GivenDraws, rng: np.random.Generator, cor
     origin = extension.origin
     problem, solver = origin.problem, origin.solver
     posterior = given.posterior.drop_vars([PARAMETERS, *extension.outputs, *problem.fixed], errors="ignore")
-    _check_complete(problem, extension.own, posterior)
+    _check_complete(extension, posterior)
     free, shape = solver.task.free, tuple(posterior.sizes[name] for name in SAMPLE)
     z = np.stack([scores(problem, name, draws_of(problem, posterior, name)) for name in free], axis=-1)
     density = Density(standard_map(problem, free), Likelihood(problem.targets, problem.errors), solver)

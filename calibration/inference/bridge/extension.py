@@ -97,9 +97,14 @@ def _check_solved(origin: Origin, model: Any, names: Sequence[str]) -> None:
             if not np.allclose(values, expected[name], rtol=1e-4, equal_nan=True)
         ]
     # Given an expression in the variable itself, `pm.do` keeps that variable and puts another after it.
-    observed = [model[series.name] for series in series_of(problem)]
-    if {*ancestors(observed, blockers=[model[FITTED]])} & {*model.named_vars.values()} != {*observed, model[FITTED]}:
-        changed = [FITTED]
+    observed = [series.name for series in series_of(problem)]
+    ours = {*observed, FITTED, PARAMETERS, *(parameter.name for parameter in problem.system.parameters)}
+    behind = set(ancestors([model[name] for name in observed]))
+    if between := [name for name, variable in model.named_vars.items() if variable in behind and name not in ours]:
+        raise InputError(
+            f"{listed(between)} stands between the parameters and the targets, so `fitted` no longer comes from the "
+            "equations alone. Give `priors=`; or make the model with `withhold=`, and observe that output yourself."
+        )
     if changed:
         raise InputError(
             f"{listed(changed[:3])} no longer comes from the equations alone, so a run cannot be made of this model. "
