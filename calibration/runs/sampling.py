@@ -31,16 +31,15 @@ SAMPLED_BY_USER = "sampled_by_user"
 
 def _noting(problem: Problem, *, by_user: bool, added: list[str]) -> Problem:
     """An earlier such note is dropped: a run's model has nothing of what was added to it before."""
-    terms = f"{'; '.join(added)}. They may hold figures shown as not fitted."
+    said = []
     if by_user:
-        text = "these draws were sampled by the user, and may rest on evidence that is not listed here."
-        text += f" These were added to the model that came with them, which they may not have seen: {terms}" * bool(
-            added
-        )
-    else:
-        text = f"these were added to the model in PyMC: {terms}" * bool(added)
+        said.append("these draws were sampled by the user, and may rest on evidence that is not listed here.")
+    if added:
+        theirs = "These were added to the model that came with them, which they may not have seen"
+        opening = theirs if by_user else "these were added to the model in PyMC"
+        said.append(f"{opening}: {'; '.join(added)}. They may hold figures shown as not fitted.")
     notes = [note for note in problem.notes if note.code != SAMPLED_BY_USER]
-    notes += [caution(SAMPLED_BY_USER, "posterior", text)] if text else []
+    notes += [caution(SAMPLED_BY_USER, "posterior", " ".join(said))] if said else []
     return replace(problem, notes=tuple(notes))
 
 
