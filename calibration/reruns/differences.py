@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from tbcalib.catalogue import built_in
 from tbcalib.data.targets import MonthlyTarget
 from tbcalib.data.who.files import KINDS
 from tbcalib.models import System
@@ -13,14 +14,14 @@ from tbcalib.runs.manifest import installed_versions
 from tbcalib.runs.options import kept_options
 from tbcalib.runs.record import Record
 
-_STRATIFIED = ("cascade", "cilloni")
 _STRATUM_OF = {"strain": "resistance", "sector": "private"}
 """Where the equations have another name for one."""
 
 
 def strata_of(problem: Problem) -> str:
     """As --strata takes them; empty for a model that has no such choice."""
-    if problem.built_in not in _STRATIFIED:
+    spec = built_in(problem.built_in)
+    if spec is None or "strata" not in spec.options:
         return ""
     found = _strata_in(problem.system)
     return ",".join(name for name in STRATA if name in found) or "none"

@@ -14,6 +14,7 @@ from tbcalib.data.who.files import KINDS
 from tbcalib.evidence.request import DEFAULT_UNTIL
 from tbcalib.options.choices import Choices, DataFile, FileOption, OwnFile
 from tbcalib.problem import Problem
+from tbcalib.reruns.differences import strata_of
 
 LATEST = "latest"
 
@@ -99,7 +100,7 @@ def _own_files(problem: Problem, names: list[str]) -> dict[FileOption, str]:
     of_model = {PurePath(name).stem for name in names if name.endswith(".py")}
     months = (target.source for target in (*problem.targets, *problem.unfitted) if isinstance(target, MonthlyTarget))
     has_targets = _own_indicators(problem) or any(_said(problem, r"of your targets are after"))
-    is_users_population = not (problem.built_in and problem.built_in not in ("cascade", "cilloni"))
+    is_users_population = not problem.built_in or bool(strata_of(problem))
     found: dict[FileOption, str | None] = {
         "targets": next(iter(names), "your targets") if has_targets else None,
         "monthly": next((source for source in months if source in problem.inputs), None),
