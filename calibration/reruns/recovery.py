@@ -9,12 +9,12 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from tbcalib.catalogue import DEFAULT
+from tbcalib.catalogue.fitted_strata import strata_of
 from tbcalib.data.targets import MonthlyTarget, Target
 from tbcalib.data.who.files import KINDS
 from tbcalib.evidence.request import DEFAULT_UNTIL
 from tbcalib.options.choices import Choices, DataFile, FileOption, OwnFile
 from tbcalib.problem import Problem
-from tbcalib.reruns.differences import strata_of
 
 LATEST = "latest"
 
