@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from tbcalib.catalogue.fitted_strata import strata_of
 from tbcalib.catalogue.scenarios import INTERVENTIONS, read_scenario
 from tbcalib.errors import InputError
 from tbcalib.notes import Note, caution, notice
 from tbcalib.problem import Problem
-from tbcalib.reruns.differences import strata_of
 from tbcalib.runs.record import Asked, Record
 from tbcalib.scenarios.checks import check_new, check_scenarios
 from tbcalib.scenarios.scenario import ESTIMATED, Scenario, estimated_scenarios
