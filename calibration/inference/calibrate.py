@@ -1,7 +1,6 @@
 """From a problem to its draws and their verdict."""
 
 import time
-from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -77,10 +76,9 @@ def _groups(problem: Problem, sampler: Sampler, chains: Chains, extension: "Exte
     groups["sample_stats"].attrs["target_accept"] = sampler.target_accept
     if extension is None:
         return groups
-    from tbcalib.inference.bridge.own_groups import in_units, with_own
+    from tbcalib.inference.bridge.own_groups import with_own
 
-    own = in_units(extension, groups["posterior"], density.standard.natural(chains.z)[..., len(ours) :])
-    return with_own(extension, groups | {"posterior": groups["posterior"].assign(own)}, sampler.rng)
+    return with_own(extension, groups, sampler.rng, density.standard.natural(chains.z)[..., len(ours) :])
 
 
 def calibrate(
@@ -115,19 +113,18 @@ def calibrate(
         failures, last_failure = choice.failures, choice.last_failure
         with progress.stage("Drawing predictions"):
             idata = with_verdict(_groups(problem, sampler, chains, extension), settings.sampler, reasons)
-    diagnostics = Diagnostics(
-        converged=not reasons,
-        reasons=reasons,
-        **asdict(mixing),
+    diagnostics = Diagnostics.of(
+        reasons,
+        mixing,
+        check,
+        choice.grid,
+        uncompiled,
         gradient_evaluations=choice.gradients + sampler.gradients_elsewhere,
         solver_failures=failures,
         last_solver_failure=last_failure,
-        pareto_k=check.pareto_k if check else None,
         seconds=time.perf_counter() - began,
         rounds=sampler.rounds,
         solver=choice.sampled.solver.name,
         approximate=quick.reliability(mixing, check, uncompiled) if settings.quick else None,
-        solver_check=asdict(check) | (choice.grid or {}) if check else None,
-        uncompiled_check=asdict(uncompiled),
     )
     return idata, diagnostics

@@ -11,6 +11,7 @@ import xarray as xr
 
 from tbcalib.arrays import Array
 from tbcalib.compat import arviz, without_jit
+from tbcalib.inference.check import SolverCheck
 from tbcalib.inference.uncompiled_check import UncompiledCheck
 
 LEAST_CHAINS = 4
@@ -87,6 +88,32 @@ class Diagnostics:
     """For a quick fit, its `grade` and its `error` in posterior standard deviations."""
     uncompiled_check: dict[str, Any] | None = None
     """None in a run from a release that did not make this check."""
+
+    @classmethod
+    def of(
+        cls,
+        reasons: list[str],
+        mixing: Mixing,
+        check: SolverCheck | None,
+        grid: dict[str, Any] | None,
+        uncompiled: UncompiledCheck,
+        **sampling: Any,
+    ) -> "Diagnostics":
+        """From the checks' findings. `sampling` has the other fields, which say how the draws were made."""
+        return cls(
+            converged=not reasons,
+            reasons=reasons,
+            **asdict(mixing),
+            pareto_k=check.pareto_k if check else None,
+            solver_check=asdict(check) | (grid or {}) if check else None,
+            uncompiled_check=asdict(uncompiled),
+            **sampling,
+        )
+
+    @property
+    def of_users_draws(self) -> bool:
+        """Our own sampler counts its gradients, also where it samples a model that the user extended."""
+        return not self.gradient_evaluations
 
     @property
     def unconfirmed(self) -> list[str]:

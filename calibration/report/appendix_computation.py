@@ -6,7 +6,7 @@ from tbcalib.compat import group
 from tbcalib.inference import criticism
 from tbcalib.report import document as d
 from tbcalib.report.appendix_pymc import note_on_pymc
-from tbcalib.report.check_rows import are_users_draws, check_rows
+from tbcalib.report.check_rows import check_rows
 from tbcalib.report.summary import verdict_lines
 from tbcalib.runs.record import Record
 
@@ -32,7 +32,7 @@ def _sampling(record: Record) -> list[tuple[str, str]]:
     """A user's own draws owe nothing to the run's settings."""
     found, settings = record.diagnostics, record.settings
     draws = ("Draws kept", f"{found.draws:,}, from {found.chains} chain{'s' * (found.chains != 1)}")
-    if are_users_draws(found):
+    if found.of_users_draws:
         return [("Sampler", "The user's own call, whose settings and seed are not recorded"), draws]
     rounds = f"{found.rounds}, with {settings.tune} tuning steps a chain in each"
     rows = [

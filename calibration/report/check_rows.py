@@ -21,16 +21,11 @@ def _at_most(what: str, found: float | None, limit: float, digits: int = 2) -> C
     return Check(what, rounded(found, digits), f"{limit} or less", found is not None and found <= limit)
 
 
-def are_users_draws(d: Diagnostics) -> bool:
-    """Our own sampler counts its gradients, also where it samples a model that the user extended."""
-    return not d.gradient_evaluations
-
-
 def _of_sampler(d: Diagnostics) -> list[Check]:
     chains, size, share = verdict.LEAST_CHAINS, verdict.LEAST_ESS, verdict.MOST_DIVERGENT
     sizes = {"bulk": d.ess_bulk_min, "tail": d.ess_tail_min}
     diverged = f"{d.divergences} of {d.draws:,}"
-    starts, known = ("", ", as far as they record it") if are_users_draws(d) else (", from dispersed starts", "")
+    starts, known = ("", ", as far as they record it") if d.of_users_draws else (", from dispersed starts", "")
     return [
         Check(f"Chains{starts}", str(d.chains), f"{chains} or more", d.chains >= chains),
         _at_most("Largest R-hat", d.rhat_max, verdict.HIGHEST_RHAT, 5),

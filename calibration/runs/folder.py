@@ -40,8 +40,8 @@ FIT_FILES = (POSTERIOR, MODEL, DIAGNOSTICS, *TABLE_FILES.values(), REPORT, MANIF
 BRIEF_FILES = ("brief.html", "brief.xlsx")
 FILES = (*FIT_FILES, *BRIEF_FILES)
 LOCK = ".tbcalib.lock"
-ROOM = 20_000_000
-"""Bytes that must be free before a fit begins."""
+ROOM = 50_000_000
+"""Bytes that must be free before a fit begins: about what a run on WHO's files takes."""
 
 Swap = Callable[[Mapping[str, bytes], Iterable[str]], None]
 

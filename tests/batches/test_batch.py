@@ -263,5 +263,5 @@ def test_one_places_targets_are_not_given_to_all(inputs, tmp_path):
 def test_a_disk_too_small_for_all_is_refused_first(inputs, tmp_path, monkeypatch):
     usage = shutil.disk_usage(tmp_path)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=2 * folder.ROOM))
-    with pytest.raises(InputError, match="less than 80 MB free"):
+    with pytest.raises(InputError, match="less than 200 MB free"):
         tbcalib.batch(out=tmp_path, group="all", **options(inputs) | {"quick": False})

@@ -12,7 +12,7 @@ from tbcalib.compat import arviz, group, pareto_k, smoothed_weights
 from tbcalib.fitted import Fit
 from tbcalib.inference.check import SolverCheck, compare
 from tbcalib.inference.quick import reliability
-from tbcalib.inference.rounds import _more_draws
+from tbcalib.inference.rounds import Sampler, _more_draws
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.standard import standard_map
 from tbcalib.inference.task import task_of
@@ -75,6 +75,30 @@ def test_cvodes_gives_the_same_posterior_as_the_grid(toy_fit):
     fit = sample(toy_fit.problem, solver="cvodes", chains=4, draws=300, tune=60, rounds=1)
     assert (fit.diagnostics.solver, toy_fit.diagnostics.solver) == ("cvodes", "grid")
     assert_same_posterior(fit, toy_fit)
+
+
+@pytest.mark.parametrize(
+    ("solver", "asked", "rehearsed"), [("cvodes", None, [0.85, 0.92]), ("cvodes", 0.85, [0.85]), ("grid", None, [])]
+)
+def test_a_slow_round_is_rehearsed_on_the_grid_until_few_draws_diverge(toy_fit, monkeypatch, solver, asked, rehearsed):
+    """The first rehearsal is told of 0.3% divergences, which a fit may have, but with no room to spare."""
+    run, rehearsals = Sampler._run, []
+
+    def spy(self, description, plan, density, *rest):
+        chains = run(self, description, replace(plan, draws=min(plan.draws, 80)), density, *rest)
+        diverging = np.zeros((4, 1000), dtype=bool)
+        if description.startswith("Rehearsing"):
+            assert density.solver.name == "grid"
+            diverging[:, :3] = not rehearsals
+            rehearsals.append(plan.target_accept)
+        if description.startswith("Sampling"):
+            return chains
+        return replace(chains, statistics=chains.statistics | {"diverging": diverging})
+
+    monkeypatch.setattr(Sampler, "_run", spy)
+    fit = sample(toy_fit.problem, solver=solver, target_accept=asked, chains=4, draws=20, tune=20, rounds=1)
+    assert rehearsals == rehearsed
+    assert group(fit.idata, "sample_stats").attrs["target_accept"] == max(rehearsed, default=0.85)
 
 
 def test_where_cvodes_is_not_exposed_the_fit_runs_with_a_notice(toy_fit, monkeypatch):

@@ -1,7 +1,7 @@
 """Take draws that a user made, and put them to a fit's own checks."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from tbcalib.arrays import Array, thinned
 from tbcalib.errors import InputError
 from tbcalib.inference.bridge.extension import UNCOMPILED, Extension
 from tbcalib.inference.bridge.model import FITTED, PARAMETERS
-from tbcalib.inference.bridge.own_groups import given_in, log_terms, with_own
+from tbcalib.inference.bridge.own_groups import given_in, log_terms, values_in, with_own
 from tbcalib.inference.check import DRAWS, RATIO_TOLERANCE, SolverCheck, compare
 from tbcalib.inference.density import Density
 from tbcalib.inference.given_draws import GivenDraws
@@ -90,7 +90,7 @@ def _objections_to_outputs(extension: Extension, posterior: xr.Dataset) -> list[
     some = posterior.isel(draw=thinned(posterior.sizes["draw"], -(-DRAWS // posterior.sizes["chain"])))
     heights = []
     for solver in (origin.outputs, CvodesSolver(outputs_task(origin.problem))):
-        terms = log_terms(extension, list(given_in(extension, some, solver).values()))
+        terms = log_terms(extension, list(given_in(extension, some, values_in(extension, some, solver)).values()))
         heights.append(sum(x.reshape(len(x), -1).sum(axis=1) for x in terms.values()))
     spread = float(np.std(heights[1] - heights[0]))
     if spread <= RATIO_TOLERANCE:
@@ -123,19 +123,18 @@ def adopt(extension: Extension, given: GivenDraws, rng: np.random.Generator, cor
     reasons += _objections_to_outputs(extension, groups["posterior"])
     if not given.statistics or ("diverging" not in given.statistics and HAMILTONIAN & given.statistics.keys()):
         reasons.append("the draws do not say which of them diverged (give `sample_stats` too, with `diverging`)")
-    diagnostics = Diagnostics(
-        converged=not reasons,
-        reasons=reasons,
-        **asdict(mixing),
+    diagnostics = Diagnostics.of(
+        reasons,
+        mixing,
+        check,
+        origin.grid,
+        uncompiled,
         gradient_evaluations=0,
         solver_failures=0,
         last_solver_failure=None,
         seconds=float(posterior.attrs.get("sampling_time", 0)),
         rounds=1,
         solver=solver.name,
-        pareto_k=check.pareto_k if check else None,
-        solver_check=asdict(check) | (origin.grid or {}) if check else None,
-        uncompiled_check=asdict(uncompiled),
     )
     library = str(posterior.attrs.get("inference_library", "pymc"))
     return with_verdict(with_own(extension, groups, rng), library, reasons), diagnostics

@@ -89,29 +89,30 @@ def _labelled(extension: Extension, found: Mapping[str, Array], sample: Sequence
     return xr.Dataset(variables)
 
 
-def in_units(extension: Extension, posterior: xr.Dataset, unbounded: Array) -> xr.Dataset:
+def _in_units(extension: Extension, values: Array, unbounded: Array) -> xr.Dataset:
     """The user's free variables, from the sampler's coordinates."""
-    if not extension.own:
-        return xr.Dataset()
-    values = values_in(extension, posterior)
     row = pt.vector("row", shape=(values.shape[1] + unbounded.shape[-1],))
     function = in_batches([row], extension.own_in_units(row[: values.shape[1]], row[values.shape[1] :]))
     found = function(np.hstack([values, unbounded.reshape(len(values), -1)]))
     return _labelled(extension, dict(zip(extension.own, found, strict=True)), unbounded.shape[:2])
 
 
-def given_in(extension: Extension, draws: xr.Dataset, outputs: Solver | None = None) -> dict[str, Array]:
+def given_in(extension: Extension, draws: xr.Dataset, values: Array) -> dict[str, Array]:
     own = {name: draws[name].values.reshape(-1, *draws[name].shape[2:]) for name in extension.own}
-    return {VALUES: values_in(extension, draws, outputs)} | own
+    return {VALUES: values} | own
 
 
-def with_own(extension: Extension, groups: Groups, rng: np.random.Generator) -> Groups:
-    """The posterior has the user's free variables already."""
+def with_own(extension: Extension, groups: Groups, rng: np.random.Generator, unbounded: Array | None = None) -> Groups:
+    """The user's free variables are in the posterior already, or are `unbounded`, as our sampler has them."""
     if not (extension.terms or extension.derived):
         return groups
     model, posterior, prior = extension.model, groups["posterior"], groups["prior"]
     after, before = posterior.fitted.shape[:2], prior.fitted.shape[:2]
-    given = given_in(extension, posterior)
+    solved = values_in(extension, posterior)
+    if unbounded is not None and extension.own:
+        posterior = posterior.assign(_in_units(extension, solved, unbounded))
+        groups = groups | {"posterior": posterior}
+    given = given_in(extension, posterior, solved)
     terms = log_terms(extension, list(given.values()))
     totals = {name: values.reshape(len(values), -1).sum(axis=1) for name, values in terms.items()}
     values = {VALUES: values_in(extension, prior)}
