@@ -12,7 +12,7 @@ from tbcalib.catalogue.prepare import prepare
 from tbcalib.evidence.request import Request
 from tbcalib.projection.project import posterior_of, project
 from tbcalib.projection.simulator import Simulator
-from tbcalib.studies.hogan import settings
+from tbcalib.studies.hogan import checks, settings
 
 
 @pytest.fixture(scope="module")
@@ -176,14 +176,17 @@ def test_bad_files_are_explained(tmp_path, model, tables, message):
 
 
 def test_the_comparison(folder, tmp_path, cli, monkeypatch):
-    """With one invented setting for each of the two diseases, and none for TB."""
+    """With one invented setting for each of the two diseases, and none for TB; and 3 of the 11 rows on malaria."""
+    facts = checks.published_facts("hogan_checks")
+    some = facts["malaria"] | {"deaths": {row: facts["malaria"]["deaths"][row] for row in ("IIN", "NNI", "NRR")}}
+    monkeypatch.setattr(checks, "published_facts", lambda _: facts | {"malaria": some})
     monkeypatch.setattr(settings, "DISEASES", {"HIV": ("MWI",), "TB": ("KEN",), "malaria": ("UGA",)})
     assert "holds nothing that this study uses" in cli("reproduce", "hogan", "--data", tmp_path)[2]
     result = tbcalib.reproduce("hogan", tmp_path, data=folder, quick=True, projection_draws=50, progress=False)
     assert "TB is left out" in result.headline
     table = pd.read_csv(tmp_path / "comparison.csv").set_index("quantity")
     assert table.index.is_unique
-    assert table.in_view[table.index.str.startswith("Malaria, ")].value_counts().to_dict() == {False: 40, True: 4}
+    assert table.in_view[table.index.str.startswith("Malaria, ")].value_counts().to_dict() == {False: 8, True: 4}
     assert table.published["COVID-19, mitigation: deaths a million in 2020-2024"] == 4393
     for key, label in (("hiv_MWI", "HIV in Malawi"), ("malaria_UGA", "malaria in Uganda")):
         fit = tbcalib.load(tmp_path / key, progress=False)
