@@ -12,6 +12,7 @@ import xarray as xr
 from tbcalib.compat import groups
 from tbcalib.errors import InputError
 from tbcalib.inference.results import SAMPLE
+from tbcalib.inference.series import YEAR
 from tbcalib.models.parts import Parameter
 from tbcalib.problem import Problem
 
@@ -69,18 +70,20 @@ def _column(name: Any) -> str:
 
 
 def _from_table(table: pd.DataFrame, parameters: Mapping[str, Parameter]) -> xr.Dataset:
-    """A row for each draw, and a column for each element of a trend. Or xarray's, with a row for each knot."""
-    table = table.reset_index(drop=not set(SAMPLE) & set(table.index.names))
-    table = table.set_axis([_column(name) for name in table.columns], axis=1).select_dtypes("number")
-    keys = [name for name in SAMPLE if name in table]
+    """A row for each draw, and a column for each element of a trend. Or xarray's, with a row for each label."""
     knots = {parameter.dimension for parameter in parameters.values()}
-    is_long = "draw" in keys and not knots.isdisjoint(table)
-    if is_long and table.duplicated([name for name in table if name in (*SAMPLE, *knots)]).any():
+    labels = {*knots, "target", "parameter", YEAR, *table.index.names} - {*SAMPLE}
+    table = table.reset_index(drop=not set(SAMPLE) & set(table.index.names))
+    table = table.set_axis([_column(name) for name in table.columns], axis=1)
+    keys = [name for name in SAMPLE if name in table]
+    is_long = "draw" in keys and not labels.isdisjoint(table)
+    if is_long and table.duplicated([name for name in table if name in (*SAMPLE, *labels)]).any():
         raise InputError("Some rows have the same draw and knots. Give the draws as a dataset, or a row for each.")
+    table = table.select_dtypes("number")
     draws = (table.drop_duplicates(keys) if is_long else table).sort_values(keys, kind="stable")
     lengths = draws["chain"].value_counts() if "chain" in draws else pd.Series([len(draws)])
     chains = len(lengths) if lengths.nunique() == 1 else 1
-    columns = {name: draws[name].to_numpy() for name in draws if name not in (*SAMPLE, *knots) and "[" not in name}
+    columns = {name: draws[name].to_numpy() for name in draws if name not in (*SAMPLE, *labels) and "[" not in name}
     for name, parameter in parameters.items():
         if parameter.elements and set(parameter.elements) <= set(table):
             columns[name] = draws[list(parameter.elements)].to_numpy()

@@ -57,32 +57,32 @@ def _usual_scatter(series: Sequence[Target]) -> float:
 
 
 def poisson_chance(problem: Problem) -> dict[str, float]:
-    """For each rate of events: by what share a typical year's count varies by chance."""
-    counts: dict[str, list[float]] = {}
-    for target in yearly(problem.targets):
-        if problem.system.output(target.indicator).count and target.value:
-            people = float(problem.place.people(np.array(target.year + 0.5)))
-            counts.setdefault(target.indicator, []).append(target.value * people / 1e5)
-    return {indicator: float(np.median(found)) ** -0.5 for indicator, found in counts.items()}
+    """By label, for each rate of events: by what share that year's count varies by chance."""
+    return {
+        target.label: (target.value * float(problem.place.people(np.array(target.year + 0.5))) / 1e5) ** -0.5
+        for target in yearly(problem.targets)
+        if problem.system.output(target.indicator).count and target.value
+    }
 
 
-def _within_scatter(series: Sequence[Target], medians: Array, scatter: float) -> bool:
+def _within_scatter(series: Sequence[Target], medians: Array, scatters: Array) -> bool:
     """Whether the ranges and the scatter together cover the fit, in each year and in each stretch of years.
 
     A register's range is of what happened in one year, chance included, whereas the model gives the expected rate.
     Chance averages out over a stretch and a range does not, so a fit that stays on one side is still a miss.
     """
     figures = []
-    for target, median in sorted(zip(series, medians, strict=True), key=lambda pair: pair[0].year):
+    for target, median, scatter in sorted(zip(series, medians, scatters, strict=True), key=lambda row: row[0].year):
         if _is_estimate(target):
-            figures.append((target.value, target.lower, target.upper, median))
+            figures.append((target.value, target.lower, target.upper, median, np.exp(scatter)))
         elif not target.lower <= median <= target.upper:
             return False
     with np.errstate(divide="ignore"):  # A range may begin at zero.
-        value, lower, upper, fitted = np.log(figures).T
+        value, lower, upper, fitted, scatters = np.log(figures).T
     for start, end in combinations(range(len(value) + 1), 2):
         gap, below, above = ((ends - value)[start:end].mean() for ends in (fitted, lower, upper))
-        if not abs(gap) <= np.hypot(above if gap > 0 else below, SCATTERS * scatter / np.sqrt(end - start)):
+        by_chance = SCATTERS * np.linalg.norm(scatters[start:end]) / (end - start)
+        if not abs(gap) <= np.hypot(above if gap > 0 else below, by_chance):
             return False
     return True
 
@@ -94,7 +94,7 @@ def misfit(
 
     `worst_percent` is its distance from the nearer end of the range, negative below it. An indicator whose
     own scatter explains all its misses has that as `within_scatter_percent`. No more scatter counts than `chance`
-    gives, since typing errors and changes of method make a series jagged too.
+    gives that year, since typing errors and changes of method make a series jagged too.
     """
     found = []
     groups = ((name, group) for name, table in tables.items() for group in table.groupby("indicator", sort=False))
@@ -106,9 +106,9 @@ def misfit(
             worst = beyond.fillna(0).abs().idxmax()
             entry |= {"worst_year": int(rows.year[worst]), "worst_percent": float(100 * beyond[worst])}
             series = [target for target in yearly(targets) if name == "fit" and target.indicator == indicator]
-            scatter = min(_usual_scatter(series), chance.get(indicator, 0))
-            if scatter and _within_scatter(series, rows.fitted_median.to_numpy(), scatter):
-                entry["within_scatter_percent"] = 100 * scatter
+            scatters = np.minimum(_usual_scatter(series), [chance.get(target.label, 0) for target in series])
+            if scatters.any() and _within_scatter(series, rows.fitted_median.to_numpy(), scatters):
+                entry["within_scatter_percent"] = 100 * float(np.median(scatters))
         found.append(entry)
     return found
 

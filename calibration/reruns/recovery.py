@@ -100,6 +100,7 @@ def _own_files(problem: Problem, names: list[str]) -> dict[FileOption, str]:
     of_model = {PurePath(name).stem for name in names if name.endswith(".py")}
     months = (target.source for target in (*problem.targets, *problem.unfitted) if isinstance(target, MonthlyTarget))
     has_targets = _own_indicators(problem) or any(_said(problem, r"of your targets are after"))
+    # The built-in models without strata take their population from a table in --data.
     is_users_population = not problem.built_in or bool(strata_of(problem))
     found: dict[FileOption, str | None] = {
         "targets": next(iter(names), "your targets") if has_targets else None,

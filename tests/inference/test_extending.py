@@ -259,6 +259,27 @@ def test_a_table_of_resampled_draws_keeps_its_repeats(fit):
     assert read_draws(table, fit.problem).posterior.beta.values.ravel().tolist() == table.beta.tolist()
 
 
+def test_a_table_with_a_row_for_each_target_has_each_draw_once(fit):
+    posterior = group(fit.idata, "posterior").isel(draw=slice(20))
+    for table in (posterior.to_dataframe(), posterior.to_dataframe().reset_index()):
+        assert np.array_equal(read_draws(table, fit.problem).posterior.beta.values, posterior.beta.values)
+
+
+def test_the_users_variables_are_taken_by_their_labels_and_must_be_possible(fit):
+    with new_model(fit) as model:
+        model.add_coord("site", ["north", "east"])
+        pm.Deterministic("twice", 2 * pm.Uniform("x", [0, 10], [1, 11], dims="site"), dims="site")
+    posterior = group(fit.idata, "posterior").isel(draw=slice(20))
+    x = np.random.default_rng(0).random((*posterior.beta.shape, 2)) + np.array([10, 0])
+    draws = posterior.assign(x=xr.DataArray(x, {"site": ["east", "north"]}, ("chain", "draw", "site")))
+    found = group(tbcalib.from_draws(draws, model, progress=False).idata, "posterior")
+    assert found.twice.sel(site="east").values == pytest.approx(2 * x[..., 0])
+    with pytest.raises(tbcalib.InputError, match="other labels of `site`"):
+        tbcalib.from_draws(draws.assign_coords(site=["east", "west"]), model, progress=False)
+    with pytest.raises(tbcalib.InputError, match="x are missing, or outside its prior"):
+        tbcalib.from_draws(draws.assign(x=draws.x - 0.5), model, progress=False)
+
+
 def test_draws_outside_the_priors_are_refused(fit):
     with pytest.raises(tbcalib.InputError, match="recovery are missing, or outside its prior"):
         fit_of(fit._run.record).with_posterior({"beta": [1.2] * 9, "recovery": [0.9] * 9, "treatment": [0.3] * 9})

@@ -22,8 +22,9 @@ def register(deaths):
     ]
 
 
-def judged(targets, fitted, chance=0.084):
-    return misfit(fit_tables(targets, np.array([fitted[: len(targets)]])), targets, {"mortality": chance})
+def judged(targets, fitted, size=1):
+    chances = {target.label: (size * target.value) ** -0.5 for target in targets if target.value}
+    return misfit(fit_tables(targets, np.array([fitted[: len(targets)]])), targets, chances)
 
 
 def share_reported(fitted):
@@ -68,9 +69,13 @@ def test_slipped_decimals_do_not_excuse_each_other():
 
 def test_a_jagged_series_of_large_counts_excuses_nothing():
     problem = replace(toys.sis_problem(), targets=tuple(replace(t, indicator="incidence") for t in register(zigzag())))
-    chance = poisson_chance(problem)["incidence"]
-    assert chance == pytest.approx((10 * np.median(zigzag())) ** -0.5)
-    assert describe_misfit(judged(register(zigzag(0.1)), EXPECTED, chance))
+    assert list(poisson_chance(problem).values()) == pytest.approx((10 * zigzag()) ** -0.5)
+    assert describe_misfit(judged(register(zigzag(0.1)), EXPECTED, size=10))
+
+
+def test_the_large_early_counts_of_a_falling_series_get_only_their_own_chance():
+    deaths = np.random.default_rng(1).poisson(1000 * 0.88 ** (YEARS - 2000))
+    assert describe_misfit(judged(register(deaths), np.where(YEARS == 2000, 1.18, 1) * deaths))
 
 
 def test_jumps_in_the_modelled_years_are_judged_by_the_scatter_of_the_others():

@@ -76,7 +76,7 @@ def test_misses_that_scatter_explains_are_told_but_not_warned_of(toy_fit, tmp_pa
     text = Page(fit.report(tmp_path).read_text()).text
     assert "Fitted incidence is outside its range in 12 of 25 years, at worst 9.5% above" in text
     assert "Fitted mortality is outside its range in 12 of 25 years, but by no more" in text
-    assert "vary by 6.0%" in text
+    assert "6.0% is allowed for chance" in text
 
 
 def test_faulty_latex_is_shown_as_it_is():

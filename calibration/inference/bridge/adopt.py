@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tbcalib.arrays import Array, thinned
@@ -17,6 +18,7 @@ from tbcalib.inference.density import Density
 from tbcalib.inference.given_draws import GivenDraws
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.results import SAMPLE, assemble, draws_of, with_verdict
+from tbcalib.inference.schema import Groups
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.soundness import Soundness
 from tbcalib.inference.standard import scores, standard_map
@@ -41,6 +43,28 @@ def _mixing(posterior: xr.Dataset, parameters: Sequence[str], diverging: Any) ->
         columns.append(values if name in parameters else values[..., np.ptp(values, axis=(0, 1)) > 0])
         names += [str(name)] * columns[-1].shape[-1]
     return measure_mixing(np.concatenate(columns, axis=-1), names, diverging)
+
+
+def _in_models_order(extension: Extension, posterior: xr.Dataset) -> xr.Dataset:
+    """Sorting or pivoting may have moved the labels of the user's variables, or their dimensions."""
+    model = extension.model
+    for name in (name for name in extension.own if name in posterior):
+        dims = [dim for dim in model.named_vars_to_dims.get(name, ()) if dim in posterior[name].dims]
+        for dim in (dim for dim in dims if dim in posterior.indexes and model.coords.get(dim) is not None):
+            labels = pd.Index(model.coords[dim])
+            if not labels.equals(given := posterior.indexes[dim]):
+                if not given.is_unique or set(given) != set(labels):
+                    raise InputError(f"The draws of {name} have other labels of `{dim}` than the model. Give its own.")
+                posterior = posterior.sel({dim: labels.to_numpy()})
+        if len(dims) == posterior[name].ndim - len(SAMPLE):
+            posterior[name] = posterior[name].transpose(*SAMPLE, *dims)
+    return posterior
+
+
+def _check_possible(extension: Extension, groups: Groups) -> None:
+    for name in extension.own:
+        if not np.isfinite(groups["log_prior"][name].values).all():
+            raise InputError(f"Some draws of {name} are missing, or outside its prior. Give them in its own units.")
 
 
 def _check_complete(extension: Extension, posterior: xr.Dataset) -> None:
@@ -106,6 +130,7 @@ def adopt(extension: Extension, given: GivenDraws, rng: np.random.Generator, cor
     origin = extension.origin
     problem, solver = origin.problem, origin.solver
     posterior = given.posterior.drop_vars([PARAMETERS, *extension.outputs, *problem.fixed], errors="ignore")
+    posterior = _in_models_order(extension, posterior)
     _check_complete(extension, posterior)
     free, shape = solver.task.free, tuple(posterior.sizes[name] for name in SAMPLE)
     z = np.stack([scores(problem, name, draws_of(problem, posterior, name)) for name in free], axis=-1)
@@ -119,6 +144,8 @@ def adopt(extension: Extension, given: GivenDraws, rng: np.random.Generator, cor
     Soundness(problem).check_posterior(z)
     uncompiled = compare_uncompiled(density, z)
     groups = assemble(problem, density, free, z.reshape(*shape, -1), statistics, rng, cores, posterior)
+    groups = with_own(extension, groups, rng)
+    _check_possible(extension, groups)
     reasons = [*mixing.objections(), *(check.reasons if check else ()), *uncompiled.reasons]
     reasons += _objections_to_outputs(extension, groups["posterior"])
     if not given.statistics or ("diverging" not in given.statistics and HAMILTONIAN & given.statistics.keys()):
@@ -137,4 +164,4 @@ def adopt(extension: Extension, given: GivenDraws, rng: np.random.Generator, cor
         solver=solver.name,
     )
     library = str(posterior.attrs.get("inference_library", "pymc"))
-    return with_verdict(with_own(extension, groups, rng), library, reasons), diagnostics
+    return with_verdict(groups, library, reasons), diagnostics
