@@ -2,18 +2,21 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
+
+from tbcalib.errors import InputError
 
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 """Those in which editors and spreadsheets save. Column names, codes and numbers are ASCII in every code page, so
 another one can only garble a name."""
 
 
-def decoded(raw: bytes) -> str | None:
-    """None if it is not text."""
+def decoded(raw: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
-    best = from_bytes(raw, cp_isolation=ENCODINGS, preemptive_behaviour=False).best()
-    return None if best is None else str(best)
+    if (best := from_bytes(raw, cp_isolation=ENCODINGS, preemptive_behaviour=False).best()) is None:
+        raise InputError(f"{path} is not text, or is damaged. Check that it is the right file, or save it as UTF-8.")
+    return str(best)
 
 
 def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -8,8 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.data.figures import Figure, read_figures, tables_of
+from tbcalib.data.layout import Subject
+from tbcalib.data.places import Place
+from tbcalib.data.selection import Wanted
 from tbcalib.data.studies import published_facts
-from tbcalib.data.tables import Row, columns_found, find_tables, plain_name
+from tbcalib.data.tables import plain_name
+from tbcalib.data.titles import Meaning, unit_in
 from tbcalib.errors import InputError
 from tbcalib.text import listed, suggestion
 
@@ -23,6 +28,14 @@ SPREAD = 0.5
 """The 95% range of a cost that has none, as a share of it."""
 DOLLARS = "USD"
 _DOLLARS = ("US$", "$", "US DOLLARS")
+_COSTS = Subject(
+    "costs",
+    f"the columns {', '.join(COLUMNS)}, as `ask costs` prints them",
+    lambda title: Meaning(plain_name(title)) if plain_name(title) in ITEMS else None,
+    named=lambda title: Meaning(plain_name(title)),
+    further=("currency", "source", *EXPLAINING),
+    keeps_empty=True,
+)
 
 
 @dataclass(frozen=True)
@@ -60,53 +73,42 @@ def gamma_factors(spread: float, places: Array) -> Array:
     return np.asarray(special.gammaincinv(shape, places) / shape)
 
 
-def _cost(row: Row) -> Cost:
-    if (item := plain_name(row.text("item"))) not in ITEMS:
-        hint = suggestion(item, ITEMS)
-        raise row.error(f'there is no item "{row.text("item")[:40]}".{hint} Give some of {", ".join(ITEMS)}.')
-    cost, lower, upper = (row.number(column) for column in COLUMNS[1:4])
+def _cost(figure: Figure) -> Cost:
+    row, item, (cost, lower, upper) = figure.row, figure.meaning.indicator, (figure.value, figure.lower, figure.upper)
+    if item not in ITEMS:
+        raise row.error(f'there is no item "{item[:40]}".{suggestion(item, ITEMS)} Give some of {", ".join(ITEMS)}.')
+    if figure.meaning.unit not in (None, unit_in("per person")):
+        raise row.error(f"the cost of {item} has another unit. Give it for one person, in whole units of its currency.")
     if cost is None or cost < 0:
         raise row.error(f"`cost` is {'empty' if cost is None else 'negative'}. Give 0 or more, or remove the row.")
     if lower is None and upper is None:
-        lower = (1 - SPREAD) * cost
-        upper = (1 + SPREAD) * cost
+        lower, upper = (1 - SPREAD) * cost, (1 + SPREAD) * cost
     if lower is None or upper is None or not (0 < lower <= cost <= upper or lower == upper == cost):
         raise row.error(
             f"the cost of {item} is {cost:g}, which needs a `lower` above zero and an `upper` around it. "
             "Give both, or leave both empty."
         )
-    if not (currency := row.text("currency").upper()) or len(currency) > 12:
+    if not (currency := figure.cell("currency").upper()) or len(currency) > 12:
         raise row.error("`currency` is empty, or too long. Give its code, such as USD.")
     currency = DOLLARS if currency in _DOLLARS else currency
-    return Cost(item, cost, lower, upper, currency, row.year(), row.text("source") or row.table.path.name)
+    return Cost(item, cost, lower, upper, currency, figure.year, figure.cell("source") or row.table.path.name)
 
 
-def read_costs(path: Path) -> tuple[list[Cost], list[str]]:
-    """A CSV file or a workbook; and notes on it."""
-    if not path.is_file():
-        raise InputError(f"{path} does not exist. Check the path given to --costs.")
-    tables = find_tables(path, lambda names: {"item", "cost"} <= names)
-    if len(tables) != 1 or not tables[0].rows:
-        found = columns_found(path) if not tables else "Keep one such table, with a row for each item."
-        raise InputError(
-            f"{path} needs one table with the columns {', '.join(COLUMNS)}. {found} `ask costs` prints one to edit."
-        )
-    table = tables[0]
-    costs = dict[str, Cost]()
-    table.require("currency", "year")
-    blank = [row for row in table if not any(row.text(column) for column in COLUMNS[1:4])]
-    if len(blank) == len(table.rows):
+def read_costs(path: Path, place: Place) -> tuple[list[Cost], list[str]]:
+    """The place's, in a CSV file or a workbook; and notes on it."""
+    table = tables_of(path, _COSTS, wanted := Wanted(place))[0]
+    table.require("currency")
+    figures, costs = read_figures(table, _COSTS, wanted), dict[str, Cost]()
+    blank = [figure for figure in figures if (figure.value, figure.lower, figure.upper) == (None, None, None)]
+    if len(blank) == len(figures):
         raise InputError(f"{path} has no figure in the column `cost`. Fill in those that you know.")
-    for row in (row for row in table if row not in blank):
-        if (cost := _cost(row)).item in costs:
-            raise row.error(f"{cost.item} has a row already. Keep one.")
+    for figure in (figure for figure in figures if figure not in blank):
+        if (cost := _cost(figure)).item in costs:
+            raise figure.row.error(f"{cost.item} has a row already. Keep one.")
         if (costs := costs | {cost.item: cost}) and cost.currency != (first := next(iter(costs.values())).currency):
-            raise row.error(f"the currency is {cost.currency}, but the first row's is {first}. Convert them to one.")
-    unused = [table.heading(name) for name in table.columns if name not in (*COLUMNS, *EXPLAINING)]
-    notes = [f"{path.name}: not used: {listed(unused, '`')}."] if unused else []
-    notes += (
-        [f"{path.name} gives no cost for {listed((row.text('item') for row in blank), '', len(blank))}."]
-        if blank
-        else []
-    )
-    return list(costs.values()), notes
+            raise figure.row.error(
+                f"the currency is {cost.currency}, but the first row's is {first}. Convert them to one."
+            )
+    if blank:
+        wanted.say(f"{path.name} gives no cost for {listed((x.meaning.indicator for x in blank), '', len(blank))}.")
+    return list(costs.values()), wanted.notes

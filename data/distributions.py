@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from tbcalib.data import titles
+from tbcalib.data.figures import Figure
 from tbcalib.data.tables import plain_name
-from tbcalib.data.yearly import ERROR_COLUMNS, Figure
 from tbcalib.text import listed
 
 LOGNORMAL, NORMAL = "lognormal", "normal"
 BINOMIAL, POISSON, NEGATIVE_BINOMIAL = "binomial", "poisson", "negative_binomial"
+ERRORS = ("shared_error", "informs", "modelled")
+"""The columns that say what else is known of a log-normal figure's error."""
 _TAKES = {
     LOGNORMAL: ("value", "lower", "upper"),
     BINOMIAL: ("positive", "tested"),
@@ -22,15 +24,13 @@ _TAKES = {
 
 def _given(figure: Figure) -> dict[str, float]:
     numbers = {"value": figure.value, "lower": figure.lower, "upper": figure.upper}
-    columns = {name: k for name, k in figure.columns.items() if name not in ("distribution", *ERROR_COLUMNS)}
+    columns = {name: k for name, k in figure.columns.items() if any(name in x for x in _TAKES.values())}
     numbers |= {name: figure.row.number(k, percent=name == "sd") for name, k in columns.items()}
     return {name: number for name, number in numbers.items() if number is not None}
 
 
 def distribution_of(figure: Figure) -> str:
     """The one that is named, or else the one that the cells imply. A cell that it has no use for is refused."""
-    if not figure.columns:
-        return LOGNORMAL
     row, given = figure.row, _given(figure)
     said = figure.cell("distribution")
     name = plain_name(said).replace("log_normal", LOGNORMAL)
@@ -38,7 +38,7 @@ def distribution_of(figure: Figure) -> str:
     if name not in _TAKES:
         raise row.error(f'`distribution` is "{said[:60]}". Give one of {", ".join(_TAKES)}, or leave it empty.')
     spare = [column for column in given if column not in _TAKES[name]]
-    spare += [column for column in ERROR_COLUMNS if name != LOGNORMAL and figure.cell(column)]
+    spare += [column for column in ERRORS if name != LOGNORMAL and figure.cell(column)]
     if spare:
         raise row.error(
             f"a {name} figure takes {listed(_TAKES[name], '`')}. Leave {listed(spare, '`')} empty, or name another "

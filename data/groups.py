@@ -1,115 +1,102 @@
-"""Columns that restrict a figure to some people or some TB: by age, sex, type of case and the like."""
+"""The columns that hold no figures to be read: those that restrict a figure to some people, and all the others."""
 
 import re
 from collections.abc import Callable, Hashable
-from functools import lru_cache
 
-from tbcalib.data.numbers import MISSING
-from tbcalib.data.selection import Selection
-from tbcalib.data.tables import Row, Table, words
+from tbcalib.data import vocabulary as known
+from tbcalib.data.dates import split_part
+from tbcalib.data.numbers import MISSING, readings, with_range
+from tbcalib.data.place_rows import names_place, sample_of
+from tbcalib.data.selection import Selection, Wanted
+from tbcalib.data.tables import Row, words
+from tbcalib.data.vocabulary import AGE, CODE, DISEASE, GROUP, REMARK, is_some, part_named, role_of
+from tbcalib.errors import InputError
 from tbcalib.text import listed
 
-_HEADING = re.compile(
-    r"(dim )?(ages?( ?(groups?|grp|band|range|class|category|cat|start|from))?|idade|edad|faixa etaria"
-    r"|sexe?|sexo|gender|(case|tb|patient|area) ?(type|definition|category)|(type|form|site) of (cases?|tb|disease)"
-    r"|forms?|forma|disease site|(treatment )?history|(hiv|smear|resistance) status|sector|residence|urban rural"
-    r"|risk (factor|group)|population group|sub ?group|sub ?population|disaggregation|dim[123]|dimension"
-    r"|category ?option ?combo|rei|month|quarter|period|semester|week)( ?(name|display))?"
-)
-_COMPANION = re.compile(r"(.+?) ?(id|code|valuecode|type|description)")
-_EVERYONE = re.compile(
-    r"|a|t|default|(sex )?btsx|(agegroup )?yearsall|0 plus|0 (99|100)|persons?|people|everyone|national|ambos|todos"
-    r"|((19|20)\d\d ?)+|annual|yearly|year|overall|general population"
-    r"|(all|both|total)( (ages?|age groups|sexes|genders|areas|sectors|population"
-    r"|(tb )?(forms|types|cases)( of tb)?|tb))?|new (and |plus )?relapses?( cases)?"
-    r"|(males?|men) (and|plus) (females?|women)|public (and|plus) private"
-)
-_SOME = re.compile(
-    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino|urban|rural|(public|private)( sector)?|new|relapse|retreatment"
-    r"|previously treated|prisoners|sub ?national"
-    r"|.*\b(adults?|child(ren)?|pa?ediatric|(extra ?)?pulmonary|smear|bacteriologically"
-    r"|clinically diagnosed|hiv (posi|nega)tive|age standardi[sz]ed)\b.*|[pe]p?tb|(mdr|rr|xdr|dr)( tb)?"
-    r"|(aged? )?(\d{1,2} ?plus|\d?[05] (to )?\d?[49]|under \d+)( years)?|(\d+ )+(and over|years)( .*)?"
-)
-_DESCRIPTIVE = re.compile(
-    r"(data ?)?sources?|notes?|comments?|remarks?|footnotes?|references?|citation|authors?|url|link|language"
-    r"|edition|version"
-    r"|.*(description|annotations)|date ?modified|last ?updated|stored ?by|created|followup|deleted"
-)
-_HALVES = ({"male", "female"}, {"public", "private"})
-_HALF_NAMES = {"m": "male", "males": "male", "men": "male", "f": "female", "females": "female", "women": "female"}
-SAMPLE = 2000
+Labels = dict[Row, dict[int, str]]
+"""For each row, the cells that restrict its figures, by column."""
 
 
-def is_descriptive(name: str) -> bool:
-    """Whether the words of a heading announce free text, or who stored the row and when."""
-    return bool(_DESCRIPTIVE.fullmatch(name))
-
-
-@lru_cache(maxsize=1024)
-def sample_of(table: Table, column: int) -> list[str]:
-    """A column's distinct cells; in a long table, from rows spread over it. Namibia's code is not missing."""
-    texts = dict.fromkeys(row.text(column) for row in table.rows[:: 1 + len(table.rows) // SAMPLE])
-    return [text for text in texts if text.lower() not in MISSING or (text == "NA" and len(texts) == 1)]
-
-
-def half_of(text: str) -> str:
-    """Male, female, public or private, if the text is one of those."""
-    name = _HALF_NAMES.get(words(text), words(text).removesuffix(" sector"))
-    return name if any(name in pair for pair in _HALVES) else ""
-
-
-def are_halves(names: set[str]) -> bool:
-    return names in _HALVES
-
-
-def _restricting(selection: Selection) -> dict[int, Callable[[str], object]]:
-    """The columns of groups, each with a test of whether a cell's words restrict the figure."""
-    table, found = selection.table, dict[int, Callable[[str], object]]()
-    names = {k: words(table.headings[k]) for k in selection.others}
+def labels_of(selection: Selection, disease: str = known.TB) -> Labels:
+    """A column of groups or diseases is known by its heading, or by its cells. It is then in use. Codes beside their
+    names are not such a column."""
+    table, tests = selection.table, dict[int, Callable[[str], object]]()
     stems = {re.sub(r" ?(name|display)$", "", words(heading)) for heading in table.headings}
-    for k, name in names.items():
-        stem = match[1] if (match := _COMPANION.fullmatch(name)) else ""
-        if _HEADING.fullmatch(name) or (_HEADING.fullmatch(stem) and stem not in stems):
-            found[k] = lambda text: not _EVERYONE.fullmatch(text) and text not in ("na", "n a")
-        elif not is_descriptive(name) and stem not in stems and any(map(_is_some, sample_of(table, k))):
-            found[k] = _SOME.fullmatch
-    selection.used |= set(found)
-    return found
+    for k in selection.others:
+        role, cells = role_of(table.headings[k]), sample_of(table, k)
+        stem = re.fullmatch(r"(.+?) ?(id|code|valuecode|type)", words(table.headings[k]))
+        if role == REMARK or (role in ("", CODE) and stem and stem[1] in stems):
+            continue
+        role = role_of(stem[1]) if stem and role_of(stem[1]) in (AGE, GROUP, DISEASE) else role
+        if disease and (role == DISEASE or any(re.fullmatch(known.DISEASES, words(cell)) for cell in cells)):
+            tests[k] = lambda text: text and not re.fullmatch(disease, words(text))
+        elif role in (AGE, GROUP) or any(is_some(cell) and words(cell) != "new" for cell in cells):
+            tests[k] = is_some if role == CODE else lambda text: not known.EVERYONE.fullmatch(words(text))
+    selection.used |= set(tests)
+    return {row: {k: text for k, test in tests.items() if test(text := row.text(k))} for row in selection.rows}
 
 
-def _is_some(text: str) -> bool:
-    """Whether a cell shows its column to be one of groups. Too many things are new."""
-    return len(text) < 60 and not re.fullmatch(r"(?i)[\d.,]+|new", text) and bool(_SOME.fullmatch(words(text)))
+def take_parts(labels: Labels) -> dict[Row, set[str]]:
+    """Take out the labels that may be added up. With "children" in their column, men and women are not everyone."""
+    cells = {cell for of_row in labels.values() for cell in of_row.items()}
+    named = {k: {part_named(text) for column, text in cells if column == k} for k, _ in cells}
+    columns = [k for k, parts in named.items() if parts in known.PARTS or parts >= known.CAUSES]
+    return {row: {part_named(x.pop(k)) for k in columns if part_named(x.get(k, ""))} for row, x in labels.items()}
 
 
-def keep_everyone(
-    selection: Selection, series: Callable[[Row], Hashable] = lambda row: "", *, add_halves: bool = False
-) -> int | None:
-    """Leave out the rows of groups, and refuse a `series` that has no others.
+def not_whole(row: Row, what: str) -> InputError:
+    return row.error(
+        f"{what}, and no row has this figure for all people and the whole disease that is fitted. Give that figure; "
+        "if this is it, remove the column."
+    )
 
-    With `add_halves`, rows for the two sexes or sectors do instead, and their column is returned.
+
+def keep_everyone(selection: Selection, labels: Labels, series: Callable[[Row], Hashable] = lambda row: "") -> None:
+    """Leave out the rows that have labels, and refuse a `series` that has no others."""
+    heading, whole = selection.table.heading, {series(row) for row, cells in labels.items() if not cells}
+    for row, cells in labels.items():
+        if cells and series(row) not in whole:
+            raise not_whole(row, " and ".join(f'`{heading(k)}` is "{text[:60]}"' for k, text in cells.items()))
+    found = [cell for cells in labels.values() for cell in cells.items()]
+    columns, texts = listed((heading(k) for k, _ in found), "`"), listed(text for _, text in found)
+    selection.keep(lambda row: not labels[row], f"{columns} has {texts}")
+
+
+def _restricts(text: str, wanted: Wanted | None) -> bool:
+    """Whether a text names a place, a disease, a group, a part of a year or a unit."""
+    is_place = names_place(text) or (wanted and wanted.is_part(text))
+    is_other = known.OTHER_THINGS.search(words(text)) or re.search(r"(?i)thousand|million|lakh", text)
+    return bool(is_place or is_other or is_some(text) or split_part(text)[0])
+
+
+def account_for_others(
+    selection: Selection, is_bound: Callable[[str], bool] = lambda heading: False, *, published: bool = False
+) -> None:
+    """Refuse any column that is left and might change what the figures mean.
+
+    Harmless are remarks and identifiers; numbers whose heading names another quantity; in a table `published` by WHO
+    or the UN, their own variables and any other numbers; and a constant that restricts nothing.
     """
-    table, tests = selection.table, _restricting(selection)
-    if not tests:
-        return None
-    apart = {row: [k for k, test in tests.items() if test(words(row.text(k)))] for row in selection.rows}
-    whole = {series(row) for row, columns in apart.items() if not columns}
-    halved = None
-    for k in tests if add_halves and not whole else ():
-        if are_halves({half_of(row.text(k)) for row, columns in apart.items() if columns == [k]}):
-            halved, whole = k, {series(row) for row in apart}
-            apart = {row: [] if columns == [k] else columns for row, columns in apart.items()}
-            selection.say(f"the two parts in `{table.heading(k)}` are added up.")
-            break
-    for row, columns in apart.items():
-        if series(row) not in whole:
-            what = " and ".join(f'`{table.heading(k)}` is "{row.text(k)[:60]}"' for k in columns)
-            raise row.error(
-                f"{what}, and no row has this figure for all people and all TB, which is what is fitted. Give that "
-                "figure; if this is it, remove the column or write all."
+    table, passed = selection.table, []
+    published |= any(known.PUBLISHED.fullmatch(words(heading)) for heading in table.headings)
+    for k in selection.others:
+        name, role = words(table.headings[k]), role_of(table.headings[k])
+        texts = list(dict.fromkeys(row.text(k) for row in selection.rows))
+        numeric = all(readings(text.strip("<>%")) or with_range(text) or text.lower() in MISSING for text in texts)
+        doubtful = role in known.TIMES or known.DOUBTFUL.search(name) or is_bound(name)
+        is_constant = len(texts) == 1 and len(selection.rows) > numeric
+        is_theirs = published and re.search("[_.]", table.headings[k])
+        if role == REMARK or name.endswith("code") or (role == CODE and (numeric or name)) or is_theirs:
+            continue
+        if numeric and not doubtful and (published or known.QUANTITIES.search(name)):
+            passed += [] if published else [f"`{table.heading(k)}`"]
+        elif is_constant and not doubtful and not _restricts(texts[0], selection.wanted):
+            passed.append(f'`{table.heading(k)}`, which is "{texts[0][:40]}" in every row')
+        else:
+            raise InputError(
+                f"{table.name}: the column `{table.heading(k)}` is not understood, and may change what the figures "
+                f"mean. It has {listed(filter(None, texts))}. If it holds bounds, head them `lower` and `upper`. "
+                "Otherwise keep only the rows for the whole place, year and disease, and head the column `note`."
             )
-    restricted = [(row, k) for row, columns in apart.items() for k in columns]
-    columns_, cells = listed((table.heading(k) for _, k in restricted), "`"), listed(r.text(k) for r, k in restricted)
-    selection.keep(lambda row: not apart[row], f"{columns_} has {cells}, which is not everyone")
-    return halved
+    if passed:
+        selection.say(f"not read: {'; '.join(passed)}.")

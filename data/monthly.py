@@ -1,40 +1,30 @@
-"""Notifications by month or quarter: from WHO's provisional file, or from a user's own table."""
+"""Notifications by week, month or quarter: from WHO's provisional file, or from a user's own table."""
 
 import calendar
+import datetime
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import groupby, pairwise, product
 from pathlib import Path
 
 from tbcalib.data import titles
-from tbcalib.data.groups import half_of, is_descriptive, keep_everyone
-from tbcalib.data.month_layouts import (
-    MONTH,
-    ONE_MONTH,
-    QUARTER,
-    Entry,
-    is_notifications,
-    is_something_else,
-    layout_of,
-    monthly_table,
-)
-from tbcalib.data.numbers import MISSING, readings
-from tbcalib.data.periods import PeriodError, Span, every_third, read_spans
-from tbcalib.data.place_rows import is_opaque, keep_place
-from tbcalib.data.selection import Selection, Wanted, counted
-from tbcalib.data.tables import Column, Row, words
+from tbcalib.data.dates import PeriodError, Span, every_third, read_spans, week_start
+from tbcalib.data.figures import Figure, read_figures, tables_of
+from tbcalib.data.layout import Subject
+from tbcalib.data.place_rows import sample_of
+from tbcalib.data.selection import Selection, Wanted, counted, tell
+from tbcalib.data.tables import Row, Table, words
+from tbcalib.data.targets import FEW, LEAP
+from tbcalib.data.times import ONE_MONTH
+from tbcalib.data.titles import Meaning
+from tbcalib.data.vocabulary import MONTH, OTHER_THINGS, QUARTER, REMARK, TITLE, role_of
 from tbcalib.errors import InputError
-from tbcalib.text import listed
 
-_MEASURE = re.compile(r"(indicator|measure|variable|series|data ?(element)?|dx)( ?name)?")
-_UNIT = re.compile(r"units?( of measure)?|metric( name)?")
-_TOTAL = re.compile(r"(\d{4} )?((grand |sub ?)?total|all( months)?|sum|annual|em branco.*|ign\w*.*|unknown)( \d{4})?")
+NOTIFIED = "notifications"
+MISSING_DAYS = 3
 _CUMULATIVE = re.compile(r"\b(ytd|year to date|cumulative|cum|a?cumulad[oa]s?|cumul\w*|running total)\b")
-_BOOKKEEPING = re.compile(
-    r"|(data ?(element)?|.* )?(id|code)|iso numeric|report (frequency|coverage)|attributeoptioncombo"
-)
 _MONTHLY_ADVICE = "Give each month's own count: its total less that of the month before."
 _SOME_UNITS = 35
 """WHO's code in `report_coverage`."""
@@ -65,34 +55,35 @@ class Report:
         )
 
 
-def _count(row: Row, column: Column) -> float | None:
-    meanings = readings(row.text(column))
-    # Where nothing shows the decimal mark, only one reading of "7.478" is a number of people.
-    whole = [x for x in meanings.values() if x % 1 == 0] if row.table.decimal_mark is None else []
-    count = whole[0] if len(whole) == 1 else row.number(column)
-    if count is not None and (count < 0 or count != round(count)):
+def _check_count(count: float, row: Row, heading: str) -> float:
+    if count < 0 or count != round(count):
         raise row.error(
-            f"`{row.table.heading(column)}` is {count:g}, which is not a number of people. Give counts, "
-            "not rates, without a thousands separator, and leave the cell empty if the figure is missing."
+            f"`{heading}` is {count:g}, which is not a number of people. Give counts, not rates, without a thousands "
+            "separator, and leave the cell empty if the figure is missing."
         )
     return count
 
 
-def _each_month_once(found: Sequence[tuple[Report, Row]], selection: Selection | None = None) -> list[Report]:
-    covered: dict[int, tuple[Report, Row]] = {}
-    for report, row in found:
+def _each_month_once(found: Sequence[Report]) -> list[Report]:
+    covered: dict[int, Report] = {}
+    for report in found:
         for month in range(report.months):
-            first, other = covered.setdefault(report.first + month, (report, row))
-            if first != report:
+            if (first := covered.setdefault(report.first + month, report)) != report:
                 raise InputError(
                     f"{report.origin}: month {report.month + month} of {report.year} already has another figure, at "
-                    f"{first.origin}. Give one row for each month or quarter, with the total of all regions and "
-                    f"sectors.{selection.told_apart(row, other) if selection else ''}"
+                    f"{first.origin}. Give one row for each month or quarter."
                 )
-    kept = sorted({report for report, _ in covered.values()})
-    if selection and len(kept) < len(found):
-        selection.say(f"{counted(len(found) - len(kept), 'count')} left out: exact repeats.")
-    return kept
+    return sorted(set(covered.values()))
+
+
+def _refuse_leap(reports: Sequence[Report]) -> None:
+    """As when a year's total stands in its last month."""
+    *others, top = sorted(reports, key=lambda report: report.count / report.months)
+    if len(others) > 1 and top.count / top.months > max(FEW, LEAP * (usual := others[-1].count / others[-1].months)):
+        raise InputError(
+            f"{top.origin}: {top.name} has {top.count:,.0f} people, and no other month over {usual:,.0f}. Give that "
+            "month's own count, or leave its cell empty."
+        )
 
 
 def _months_or_quarters(reports: Sequence[Report]) -> list[Report]:
@@ -112,9 +103,10 @@ def provisional_reports(rows: Iterable[Row]) -> list[Report]:
     columns = {f"m_{k:02}": (k, 1) for k in range(1, 13)} | {f"q_{k + 1}": (3 * k + 1, 3) for k in range(4)}
     found = []
     for row in rows:
-        counts = {span: count for column, span in columns.items() if (count := _count(row, column)) is not None}
+        given = {column: count for column in columns if (count := row.number(column, whole=True)) is not None}
+        counts = {columns[column]: _check_count(count, row, column) for column, count in given.items()}
         in_row = [Report(row.year(), *span, count, _is_partial(row), row.place) for span, count in counts.items()]
-        found += [(report, row) for report in _months_or_quarters(in_row)]
+        found += _months_or_quarters(in_row)
     return _each_month_once(found)
 
 
@@ -134,114 +126,117 @@ def year_to_date(reports: Sequence[Report]) -> list[int]:
     return [year for year, of_year in years.items() if runs_up(of_year)]
 
 
-def _keep_notifications(selection: Selection) -> None:
-    """By the columns that say what is counted, and in which unit."""
-    table = selection.table
-    for k in selection.others:
-        name, texts = words(table.headings[k]), list(dict.fromkeys(row.text(k) for row in selection.rows))
-        if _MEASURE.fullmatch(name):
-            lone = [text for text in texts if len(texts) == 1 and not is_something_else(text)]
-            found = list(filter(is_notifications, texts)) or lone
-            if not found:
-                raise InputError(
-                    f"{table.name}: `{table.heading(k)}` has {listed(texts)}, of which none is known to be all "
-                    "notifications, new and relapse. Keep the rows that are, and write notifications there."
-                )
-            others = listed(text for text in texts if text not in found)
-            selection.keep(lambda row, k=k, found=found: row.text(k) in found, f"`{table.heading(k)}` has {others}")  # type: ignore[misc]
-            if not is_opaque(found[0]) and words(found[0]) != "notifications":
-                selection.say(f'"{found[0]}" is read as notifications.')
-        elif _UNIT.fullmatch(name):
-            for row in (row for row in selection.rows if not _is_count(row.text(k))):
-                raise row.error(f'`{table.heading(k)}` is "{row.text(k)[:60]}". Give the number of people notified.')
-        else:
-            continue
-        selection.used.add(k)
-
-
-def _is_count(unit: str) -> bool:
-    try:
-        return titles.unit_in(re.sub(r"(?i) per (month|quarter)", "", unit)) in (None, titles.Unit(titles.COUNT))
-    except ValueError:
-        return False
-
-
-def _spans(entries: Sequence[Entry], selection: Selection) -> list[Span]:
-    table, found = selection.table, {}
-    for kind in {entry.kind for entry in entries}:
-        of_kind = {entry.when: entry for entry in entries if entry.kind == kind}
+def _spans(figures: Sequence[Figure], wanted: Wanted | None) -> list[Span]:
+    found = {}
+    for kind in {figure.when.kind for figure in figures}:
+        of_kind = {figure.when.text: figure.row for figure in figures if figure.when.kind == kind}
         try:
             spans = read_spans(list(of_kind), quarters=kind == QUARTER)
         except PeriodError as error:
-            entry = of_kind[error.text]
-            raise entry.row.error(f"`{table.heading(entry.dated_by)}` {error}") from None
+            figure = next(figure for figure in figures if figure.when.text == error.text)
+            raise figure.row.error(f"`{figure.row.table.heading(figure.when.column)}` {error}") from None
         named = kind == MONTH or not any(re.search(r"\d\D+\d+\D+\d|^\d{5}$|^\d{8}$", text) for text in of_kind)
         if third := set() if kind == ONE_MONTH else every_third(list(spans.values()), 3 if named else 2):
-            entry = next(of_kind[text] for text, span in spans.items() if span in third)
+            row = next(of_kind[text] for text, span in spans.items() if span in third)
             if kind == MONTH:
-                raise entry.row.error(
+                raise row.error(
                     "only every third month has a count. If these are quarters, write them as 2020 Q1, or call the "
                     "column `quarter`; if they are months, add a column `months` with 1 in it."
                 )
-            selection.say(f"{counted(len(third), 'date')} three months apart are read as quarters.")
+            tell(wanted, row.table, f"{counted(len(third), 'date')} three months apart are read as quarters.")
         for text, span in spans.items():
             found[kind, text] = Span(span.first - span.first % 3, 3) if span in third else span
-    return [found[entry.kind, entry.when] for entry in entries]
+    return [found[figure.when.kind, figure.when.text] for figure in figures]
 
 
-def _reports(entries: Sequence[Entry], selection: Selection) -> list[Report]:
-    halves: dict[str, list[tuple[Report, Row]]] = defaultdict(list)
-    by_row: dict[tuple[Row, str], list[Report]] = defaultdict(list)
-    for entry, (first, months) in zip(entries, _spans(entries, selection), strict=True):
-        if (count := _count(entry.row, entry.column)) is not None:
-            report = Report(first // 12, first % 12 + 1, months, count, _is_partial(entry.row), entry.row.place)
-            by_row[entry.row, entry.half].append(report)
-    for (row, half), entries_of_half in by_row.items():
-        halves[half] += [(report, row) for report in _months_or_quarters(entries_of_half)]
-    if twice := sum(map(len, by_row.values())) - sum(map(len, halves.values())):
-        selection.say(f"{counted(twice, 'count')} left out: a row has both the months and their quarter.")
-    found, parts = halves.pop("", []), [_each_month_once(half_year, selection) for half_year in halves.values()]
-    pairs: dict[tuple[int, int], list[Report]] = defaultdict(list)
-    for report in (report for part in parts for report in part):
-        pairs[report.first, report.months].append(report)
-    sums = [replace(pair[0], count=pair[0].count + pair[1].count) for pair in pairs.values() if len(pair) == 2]
-    if len(sums) < len(pairs):
-        selection.say(f"{counted(len(pairs) - len(sums), 'count')} left out: only one of the two parts is given.")
-    return _each_month_once([*found, *((report, entries[0].row) for report in sums)], selection)
+def _from_weeks(weeks: Sequence[tuple[Figure, datetime.date]], wanted: Wanted | None) -> list[Report]:
+    """Each day has a seventh of its week's count. A month that lacks a few days is scaled up to all of them."""
+    days: dict[datetime.date, tuple[float, Row]] = {}
+    for (figure, first), k in product(weeks, range(7)):
+        if days.setdefault(first + datetime.timedelta(k), (figure.amount / 7, figure.row))[0] != figure.amount / 7:
+            raise figure.row.error("these days already have another count. Give one row for each week.")
+    reports = []
+    for (year, month), group in groupby(sorted(days), lambda day: (day.year, day.month)):
+        counts, rows = zip(*(days[day] for day in group), strict=True)
+        if len(counts) >= (length := calendar.monthrange(year, month)[1]) - MISSING_DAYS:
+            origin = f"{rows[0].place} (weeks added up to months)"
+            reports.append(Report(year, month, 1, round(sum(counts) * length / len(counts)), origin=origin))
+    table = weeks[0][0].row.table
+    if not reports:
+        raise InputError(f"{table.name} has weeks, which cover no whole month. Give more of them, or months.")
+    lacking = len({(day.year, day.month) for day in days}) - len(reports)
+    rest = f" {counted(lacking, 'month')} left out: over {MISSING_DAYS} days are missing." * bool(lacking)
+    tell(wanted, table, f"{counted(len(weeks), 'week')} added up to months, by their days.{rest}")
+    return reports
+
+
+def _reports(figures: Sequence[Figure], wanted: Wanted | None) -> list[Report]:
+    for figure in figures:
+        _check_count(figure.amount, figure.row, figure.heading)
+        if not figure.when.text:
+            raise figure.row.error("the row has a count but no month. Give one, or write total if it is a total.")
+    starts = {figure.when.text: week_start(figure.when.text) for figure in figures}
+    weeks = [(figure, first) for figure in figures if (first := starts[figure.when.text])]
+    others, by_row = [figure for figure in figures if not starts[figure.when.text]], defaultdict(list)
+    for figure, span in zip(others, _spans(others, wanted), strict=True):
+        row, (year, month) = figure.row, divmod(span.first, 12)
+        by_row[row].append(Report(year, month + 1, span.months, figure.amount, _is_partial(row), row.place))
+    found = [report for of_row in by_row.values() for report in _months_or_quarters(of_row)]
+    if twice := len(others) - len(found):
+        tell(
+            wanted, others[0].row.table, f"{counted(twice, 'count')} left out: a row has both months and their quarter."
+        )
+    return _each_month_once([*found, *(_from_weeks(weeks, wanted) if weeks else ())])
+
+
+def _notifications(title: str) -> Meaning | None:
+    meaning = titles.meaning_of(title) or titles.meaning_of(f"notified {title}")
+    return meaning if meaning and meaning.indicator == NOTIFIED and not OTHER_THINGS.search(words(title)) else None
+
+
+_MONTHS = Subject(
+    "months",
+    f"the columns year, month and {NOTIFIED}; or a row for each year and a column for each month",
+    _notifications,
+    usual=NOTIFIED,
+    unit=titles.Unit(titles.COUNT),
+    further=("report_coverage",),
+    monthly=True,
+    ranged=False,
+)
+
+
+def _subject_of(table: Table) -> Subject:
+    """A lone title, which may be an identifier of DHIS2's, is taken at the user's word unless it says otherwise."""
+    if {"reported", "months"} <= table.columns.keys():  # As `tbcalib targets` prints them.
+        return replace(_MONTHS, further=("indicator", "value", "lower", "upper", "fitted"))
+    columns = Selection(table, None).take(TITLE, most=1)
+    lone = texts[0] if columns and len(texts := sample_of(table, columns[0])) == 1 else ""
+    if lone and not OTHER_THINGS.search(words(lone)):
+        return replace(_MONTHS, named=lambda title: Meaning(NOTIFIED) if title == lone else None)
+    return _MONTHS
 
 
 def read_monthly(path: str | Path, wanted: Wanted | None = None) -> list[Report]:
     """A table of the user's own, or a ministry's. An empty count is a missing month."""
-    selection = Selection(table := monthly_table(Path(path)), wanted)
-    selection.without_footnotes()
-    layout, dated_by = layout_of(selection)
-    keep_place(selection)
-    said = [table.title, *(table.headings[k] for k in selection.used)]
-    said += {row.text(k) for k in selection.others if not is_descriptive(words(table.headings[k])) for row in table}
-    _keep_notifications(selection)
-    halved = keep_everyone(selection, add_halves=True)
-    selection.keep(
-        lambda row: not any(_TOTAL.fullmatch(words(row.text(k))) for k in dated_by), "totals, or of no known month"
-    )
-    rows = {row: [e for e in layout(row) if row.text(e.column).lower() not in MISSING] for row in selection.rows}
-    selection.keep(lambda row: bool(rows[row]), "no count is given")
-    for entry in (entry for of_row in rows.values() for entry in of_row if not entry.when):
-        raise entry.row.error("the row has a count but no month. Give one, or write total if it is a total.")
-    yearly = {row for row in selection.rows if re.fullmatch(r"\d{4}", rows[row][0].when)}
-    selection.keep(lambda row: row not in yearly or len(yearly) == len(selection.rows), "totals of a year")
-    entries = [
-        e if halved is None else replace(e, half=half_of(e.row.text(halved))) for r in selection.rows for e in rows[r]
-    ]
-    if not (reports := _reports(entries, selection)):
+    table = tables_of(Path(path), _MONTHS, wanted)[0]
+    said = [table.title, *table.headings]
+    said += (x for k, name in enumerate(table.headings) if role_of(name) != REMARK for x in sample_of(table, k)[:1])
+    if any(_CUMULATIVE.search(words(text)) for text in said):
+        raise InputError(f"{table.name} has year-to-date (cumulative) counts: it says so. {_MONTHLY_ADVICE}")
+    figures = read_figures(table, _subject_of(table), wanted)
+    dated = [figure for figure in figures if not re.fullmatch(r"\d{4}", figure.when.text)] or figures
+    if len(dated) < len(figures):
+        tell(wanted, table, f"{counted(len(figures) - len(dated), 'count')} left out: totals of a year.")
+    if not (reports := _reports(dated, wanted)):
         raise InputError(f"{table.name} has a header but no counts. Add a row such as: 2020,4,75515")
-    running = year_to_date(reports)
-    if running or any(_CUMULATIVE.search(words(text)) for text in said):
-        sign = f"those of {running[0]} rise at every step, as a running total does" if running else "it says so"
+    if running := year_to_date(reports):
+        sign = f"those of {running[0]} rise at every step, as a running total does"
         raise InputError(f"{table.name} has year-to-date (cumulative) counts: {sign}. {_MONTHLY_ADVICE}")
-    selection.note_other_columns(lambda name: is_descriptive(name) or _BOOKKEEPING.fullmatch(name))
+    _refuse_leap(reports)
     lengths = [report.months for report in reports]
     what = " and ".join(counted(lengths.count(n), name) for n, name in ((1, "month"), (3, "quarter")) if n in lengths)
     gaps = reports[-1].first + reports[-1].months - reports[0].first - sum(lengths)
     missing = f", with {counted(gaps, 'month')} between them missing" if gaps else ""
-    selection.say(f"{what} read, from {reports[0].name} to {reports[-1].name}{missing}.")
+    tell(wanted, table, f"{what} read, from {reports[0].name} to {reports[-1].name}{missing}.")
     return reports

@@ -1,29 +1,18 @@
 """Pick one place's rows, whatever the columns of places are called."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
+from pathlib import Path, PurePath
 
 from tbcalib.data.countries import find_country, name_key, subdivisions
-from tbcalib.data.groups import is_descriptive, keep_everyone, sample_of
-from tbcalib.data.places import Place
+from tbcalib.data.numbers import MISSING
 from tbcalib.data.selection import Selection, Wanted
-from tbcalib.data.tables import Column, Row, Table, plain_name, words
+from tbcalib.data.tables import Table, plain_name, words
+from tbcalib.data.vocabulary import ANY, COUNTRY, REMARK, level_of, role_of
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
-COUNTRY, ANY = 0, 9
-_LEVELS = {
-    COUNTRY: r"iso( ?[23]c?| alpha ?[23]| a[23])?|code|entity|(country|nation|pais|pays)( .*)?|spatial ?dim( ?value)?",
-    1: r"(who |g who)?(region|regiao|zone)",
-    2: r"state( ut)?|province|provincia|provinsi|estado|uf|oblast|prefecture|governorate|division|adm(in)? ?1",
-    3: r"county|district|distrito|department|lga|adm(in)? ?2",
-    4: r"sub ?(county|district)|municipality|municipio|city|town|ward|adm(in)? ?3",
-    ANY: r"location|place|(geographic |ref )?area|geo(graphy)?( name short)?|territory|jurisdiction|setting|site"
-    r"|(health )?facility|clinic|hospital|org(ani[sz]ation)? ?unit|ou",
-}
-"""By heading, how fine a column's places are. A place lies inside those of a lower level in its row."""
-_ENDING = r"( ?(name|code|id|display))?"
 _WHOLE = re.compile(r"all( .*)?|(grand |national )?total|national|nationwide|overall|whole country|todos")
 _WIDER = re.compile(
     r"world|global|(afr|amr|emr|eur|sear?|wpr)o?|.*\b(income|africa|african|americas?|asia|europe|european|pacific"
@@ -32,22 +21,28 @@ _WIDER = re.compile(
 _OPAQUE = re.compile(r"[\d.]+|(?=.+[A-Z])(?=.*[a-z])[A-Za-z][A-Za-z0-9]{10}")
 """A number, or one of DHIS2's identifiers."""
 _HERE, _ELSEWHERE, _UNKNOWN, _TOTAL, _EMPTY = range(5)
+SAMPLE = 2000
+
+
+@lru_cache(maxsize=1024)
+def sample_of(table: Table, column: int) -> list[str]:
+    """A column's distinct cells; in a long table, from rows spread over it. Namibia's code is not missing."""
+    texts = dict.fromkeys(row.text(column) for row in table.rows[:: 1 + len(table.rows) // SAMPLE])
+    return [text for text in texts if text.lower() not in MISSING or (text == "NA" and len(texts) == 1)]
 
 
 def is_opaque(text: str) -> bool:
     return bool(_OPAQUE.fullmatch(text))
 
 
-def level_of(heading: str) -> int | None:
-    name = words(heading)
-    if match := re.fullmatch(r"orgunitlevel(\d)", name):
-        return int(match[1])
-    return next((level for level, pattern in _LEVELS.items() if re.fullmatch(f"({pattern}){_ENDING}", name)), None)
-
-
 def _is_country(text: str) -> bool:
     """Short words are often codes by chance, but not in capitals."""
     return (len(text) > 3 or text.isupper()) and find_country(text) is not None
+
+
+def names_place(text: str) -> bool:
+    """A country, or one of any country's states, provinces and counties."""
+    return _is_country(text) or (len(text) > 4 and name_key(text) in subdivisions())
 
 
 def _mostly(texts: list[str], test: Iterable[bool]) -> bool:
@@ -60,7 +55,7 @@ def _levels(table: Table, used: frozenset[int]) -> dict[int, int]:
     found = {}
     for k, heading in enumerate(table.headings):
         level = COUNTRY if table.names[k] in ("iso3", "iso2", "country") else level_of(heading)
-        if k in used or (level is None and is_descriptive(words(heading))):
+        if k in used or (level is None and role_of(heading) == REMARK):
             continue
         texts = [text for text in sample_of(table, k) if not _WHOLE.fullmatch(words(text))]
         names = [text for text in texts if len(text) > 2 and not is_opaque(text)]
@@ -68,13 +63,14 @@ def _levels(table: Table, used: frozenset[int]) -> dict[int, int]:
             found[k] = COUNTRY
         elif level is not None:
             found[k] = level
-        elif names and _mostly(texts, (len(name) > 4 and name_key(name) in subdivisions() for name in names)):
+        elif names and _mostly(texts, map(names_place, names)):
             found[k] = ANY
     return found
 
 
 def names_countries(table: Table) -> bool:
-    return any(map(_is_country, (text for k in _levels(table, frozenset()) for text in sample_of(table, k))))
+    """In a column, or as its sheet's name."""
+    return any(map(_is_country, (table.sheet, *(x for k in _levels(table, frozenset()) for x in sample_of(table, k)))))
 
 
 def _place_columns(selection: Selection) -> dict[int, int]:
@@ -82,7 +78,7 @@ def _place_columns(selection: Selection) -> dict[int, int]:
     table, wanted = selection.table, selection.wanted
     found = dict(_levels(table, frozenset(selection.used)))
     for k in selection.others if wanted else ():
-        if k not in found and not is_descriptive(words(table.headings[k])):
+        if k not in found and role_of(table.headings[k]) != REMARK:
             names = (text for text in sample_of(table, k) if len(text) > 3 and not is_opaque(text))
             found |= {k: ANY} if wanted and any(map(wanted.is_here, names)) else {}
     selection.used |= set(found)
@@ -141,27 +137,29 @@ def keep_place(selection: Selection, *, required: bool = True) -> None:
         selection.keep(lambda row: verdicts[row][0] in taken, why)
 
 
-def keep_whole(selection: Selection, *, required: bool = True) -> list[Row]:
-    """The rows that are of the whole place, and of everyone in it."""
-    keep_place(selection, required=required)
-    keep_everyone(selection)
-    return selection.rows
+def sheets_for(path: Path, names: Sequence[str], what: str, wanted: Wanted | None) -> list[str]:
+    """Of several sheets, the one that is named after the place; or the UN's estimates and their projection."""
+    here = [name for name in names if wanted and wanted.is_here(PurePath(name).stem if ".csv" in name else name)]
+    of_un = [name for name in names if words(name) in ("estimates", "medium variant")]
+    if len(here) != 1 and len(of_un) != 2:
+        place = wanted.place.name if wanted else "the place"
+        raise InputError(
+            f"{path} has {what} on the sheets {listed(names, most=12)}, and not on one named {place}. Give that name "
+            "to the one to be used, or put them all in one table."
+        )
+    return here if len(here) == 1 else of_un
 
 
-@lru_cache(maxsize=32)
-def _chosen(
-    table: Table, place: Place, understood: tuple[Column, ...], *, required: bool
-) -> tuple[list[Row], list[str]]:
-    """Tables of all countries by age are long, and are asked for one place's rows many times."""
-    wanted = Wanted(place)
-    return keep_whole(Selection(table, wanted, understood), required=required), wanted.notes
+def tables_for_place(tables: Sequence[Table], what: str, wanted: Wanted | None) -> Sequence[Table]:
+    """Among a workbook's sheets the place decides: by its rows, or else by their names."""
 
+    def has_place(table: Table) -> bool:
+        keep_place(selection := Selection(table, wanted and Wanted(wanted.place)), required=False)
+        return bool(selection.rows)
 
-def rows_of_place(
-    table: Table, wanted: Wanted, understood: Iterable[Column] = (), *, required: bool = True
-) -> list[Row]:
-    """The same, but for the columns of groups that are `understood`."""
-    rows, notes = _chosen(table, wanted.place, tuple(understood), required=required)
-    for note in notes:
-        wanted.say(note)
-    return rows
+    names = [table.sheet for table in tables]
+    if len(tables) == 1 and not (wanted and names_place(names[0]) and not _levels(tables[0], frozenset())):
+        return tables
+    if len(tables) > 1 and len(holding := list(filter(has_place, tables))) == 1:
+        return holding
+    return [tables[names.index(name)] for name in sheets_for(tables[0].path, names, what, wanted)]

@@ -1,21 +1,31 @@
 """A population given by the user: one number, or a table by year."""
 
+import math
 import re
-from itertools import pairwise
+from collections.abc import Iterable
 from pathlib import Path
 
 from tbcalib.data import titles
+from tbcalib.data.figures import Figure, read_figures, tables_of
+from tbcalib.data.layout import Subject
 from tbcalib.data.numbers import readings
-from tbcalib.data.selection import Wanted
-from tbcalib.data.yearly import Figure, read_figures, yearly_table
+from tbcalib.data.selection import Wanted, tell
 from tbcalib.errors import InputError
 
 SMALLEST = 500
 """A smaller figure is probably in thousands or millions."""
 LARGEST = 1e11
-MOST_CHANGE = 100
-"""From one row to the next. A larger factor is a change of unit."""
-_NEEDS = "year and population"
+MOST_CHANGE = 3
+"""In one year; the root of the years is its power. A larger factor is a slip, or a change of unit or of place."""
+POPULATIONS = Subject(
+    "populations",
+    "the columns year and population",
+    lambda title: found if (found := titles.meaning_of(title)) and found.indicator == titles.POPULATION else None,
+    usual=titles.POPULATION,
+    unit=titles.Unit(titles.COUNT),
+    disease="",
+    ranged=False,
+)
 
 
 def checked_population(people: float, place: str) -> float:
@@ -41,32 +51,29 @@ def _number(given: float | str | Path) -> float | None:
     return round(max(numbers.values()) * unit.factor) if unit else max(numbers.values())
 
 
+def people_by_year(figures: Iterable[Figure]) -> tuple[tuple[int, float], ...]:
+    found: dict[int, Figure] = {}
+    for figure in sorted(figures, key=lambda figure: figure.year):
+        year, last = max(found.items(), default=(figure.year, figure), key=lambda item: item[0])
+        people = checked_population(figure.amount, figure.row.place)
+        if abs(math.log(people / last.amount)) > math.log(MOST_CHANGE) * (figure.year - year) ** 0.5 + 1e-3:
+            raise figure.row.error(
+                f"the population goes from {last.amount:,.0f} in {year} to {people:,.0f} in {figure.year}. Give every "
+                "year in people, once, and for the same place."
+            )
+        found[figure.year] = figure
+    return tuple((year, figure.amount) for year, figure in found.items())
+
+
 def read_population(
     given: float | str | Path, wanted: Wanted | None = None
 ) -> tuple[tuple[tuple[int, float], ...], str]:
     """Years with their people, and the source. A single number holds for every year."""
     if (number := _number(given)) is not None:
         return ((2020, checked_population(float(number), "--population")),), "given by the user"
-    table = yearly_table(Path(str(given)), "populations", _NEEDS)
-    figures, selection = read_figures(table, wanted, lambda meaning: meaning.indicator == titles.POPULATION, _NEEDS)
-    found: dict[int, tuple[float, Figure]] = {}
-    for figure in figures:
-        row, unit = figure.row, figure.meaning.unit or titles.Unit(titles.COUNT)
-        if figure.value is None or unit.kind != titles.COUNT:
-            raise row.error("`population` is empty, or is not a number of people. Give it, or remove the row.")
-        if unit.factor != 1:
-            selection.say(f"the figures are in units of {unit.factor:,.0f} people.")
-        people = checked_population(float(f"{figure.value * unit.factor:.15g}"), row.place)
-        first, other = found.setdefault(figure.year, (people, figure))
-        if first != people:
-            apart = selection.told_apart(row, other.row)
-            raise row.error(f"{figure.year} has two different populations. Keep one of the rows.{apart}")
-    if not found:
-        raise InputError(f"{table.name} has no population for the place being fitted. Give {_NEEDS}.")
-    years = sorted(found)
-    for (before, _), (people, figure) in pairwise(found[year] for year in years):
-        if not 1 / MOST_CHANGE < people / before < MOST_CHANGE:
-            raise figure.row.error(
-                f"the population goes from {before:,.0f} to {people:,.0f}. Give every year in people."
-            )
-    return tuple((year, found[year][0]) for year in years), table.path.name
+    tables = tables_of(path := Path(str(given)), POPULATIONS, wanted)
+    if not (figures := [figure for table in tables for figure in read_figures(table, POPULATIONS, wanted)]):
+        raise InputError(f"{path} has no population for the place being fitted. Give {POPULATIONS.needs}.")
+    if figures[0].factor != 1:
+        tell(wanted, tables[0], f"the figures are in units of {figures[0].factor:,.0f} people.")
+    return people_by_year(figures), path.name

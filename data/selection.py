@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tbcalib.data.countries import find_country, name_key
-from tbcalib.data.numbers import readings
+from tbcalib.data.numbers import MISSING, readings
 from tbcalib.data.places import Place
 from tbcalib.data.sheets import trimmed
 from tbcalib.data.tables import Column, Row, Table, words
+from tbcalib.data.vocabulary import ranked_role
 from tbcalib.notes import remark
 from tbcalib.text import listed
 
 _NATIONAL = {"national", "nationwide", "moh", "ministry", "health", "of", "total", "all"}
 _LOCAL = {"state", "province", "county", "district", "region", "division", "oblast", "city", "of", "total", "all"}
+_LOCAL |= {"kota", "dki"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Wanted:
     def country(self) -> str | None:
         return self.place.iso3 or find_country(self.place.name)
 
+    def is_part(self, name: str) -> bool:
+        """As "Jakarta Barat" is of Jakarta, and any "Kota ..." or "... District" is of some place."""
+        given = set(words(name).split())
+        return given > set(words(self.place.name).split()) or bool(len(given) > 1 and given & _LOCAL - _NATIONAL)
+
     def is_here(self, name: str) -> bool:
         """Words that only say what kind of place it is do not count: "Nairobi County" is Nairobi."""
         spare = _NATIONAL if self.country else _LOCAL
@@ -37,6 +44,11 @@ class Wanted:
     def say(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+
+def tell(wanted: Wanted | None, table: Table, note: str) -> None:
+    if wanted:
+        wanted.say(remark("reading", table.path.name, f"{table.path.name}: {note}"))
 
 
 def counted(number: int, noun: str) -> str:
@@ -52,19 +64,37 @@ class Selection:
     def __init__(
         self, table: Table, wanted: Wanted | None, used: Iterable[Column] = (), rows: list[Row] | None = None
     ) -> None:
-        self.table, self.wanted, self.rows = table, wanted, table.rows if rows is None else rows
+        self.table, self.wanted = table, wanted
+        if rows is not None:
+            self.rows = rows
         self.used = {k for k in map(table.index, used) if k is not None}
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """A table is read only when its headings show it to be of use."""
+        return self.table.rows
+
+    @property
+    def unused(self) -> dict[int, str]:
+        """The columns that have not been understood, with their headings."""
+        return {k: heading for k, heading in enumerate(self.table.headings) if k not in self.used}
 
     @property
     def others(self) -> list[int]:
-        """The columns that have not been understood, and are not empty."""
-        unused = (k for k in range(len(self.table.names)) if k not in self.used)
-        return [k for k in unused if any(row.text(k) for row in self.rows)]
+        """Those of them that are not empty."""
+        return [k for k in self.unused if any(row.text(k).lower() not in MISSING for row in self.rows)]
+
+    def take(self, *roles: str, most: int | None = None) -> list[int]:
+        """The columns with these roles, from the most preferred. They are then in use."""
+        ranked = sorted((ranked_role(heading), k) for k, heading in self.unused.items())
+        found = [k for (_, role), k in ranked if role in roles][:most]
+        for k in found:
+            self.table.index(self.table.names[k])  # Which refuses two of one name.
+        self.used |= set(found)
+        return found
 
     def say(self, note: str) -> None:
-        if self.wanted:
-            file = self.table.path.name
-            self.wanted.say(remark("reading", file, f"{file}: {note}"))
+        tell(self.wanted, self.table, note)
 
     def keep(self, test: Callable[[Row], bool], why: str) -> None:
         kept = list(filter(test, self.rows))
@@ -85,9 +115,3 @@ class Selection:
         """For a message on two rows with the same figure: the columns, not understood, in which they differ."""
         apart = [self.table.heading(k) for k in self.others if row.text(k) != other.text(k)]
         return f" They differ in {listed(apart, '`')}." if apart else ""
-
-    def note_other_columns(self, harmless: Callable[[str], object]) -> None:
-        """`harmless` takes the words of a heading."""
-        names = [self.table.heading(k) for k in self.others if not harmless(words(self.table.headings[k]))]
-        if names:
-            self.say(f"not read: {listed(names, '`', 12)}. The figures are taken to be for all people and all TB.")

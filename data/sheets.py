@@ -9,13 +9,13 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from tbcalib.errors import InputError
-from tbcalib.limits import CELLS, TABLE_BYTES, UNPACKED_BYTES
+from tbcalib.limits import CELLS, UNPACKED_BYTES
 from tbcalib.text import decoded
 
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -30,58 +30,47 @@ class Sheet:
 
     name: str
     delimiter: str
-    rows: Iterator[tuple[int, list[Cell]]]
+    rows: Iterable[tuple[int, list[Cell]]]
+    size: int = 0
+    """Of a text."""
 
 
 def _read(path: Path) -> bytes:
+    """Unpacked, if it is packed alone."""
+    remedy = "Check that it is the right file, or keep only the rows that you need."
     try:
+        UNPACKED_BYTES.check(path.stat().st_size, str(path), remedy)
         with path.open("rb") as file:
-            raw = b"" if path.stat().st_size > TABLE_BYTES.most else file.read(TABLE_BYTES.most + 1)
-        too_large = max(len(raw), path.stat().st_size) > TABLE_BYTES.most
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    if too_large:
-        raise InputError(
-            f"{path} is over the limit of {TABLE_BYTES.most // 10**6} MB (WHO's largest file has 3 MB). "
-            "Check that it is the right file, or keep only the rows that you need."
-        )
-    return raw
-
-
-def _unpacked(raw: bytes, path: Path) -> bytes:
-    opener = next((opener for mark, opener in _PACKINGS.items() if raw.startswith(mark)), None)
-    if opener is None:
-        return raw
-    try:
-        with opener(io.BytesIO(raw)) as file:
-            raw = bytes(file.read(TABLE_BYTES.most + 1))
+            opener = next((opener for mark, opener in _PACKINGS.items() if file.peek().startswith(mark)), None)
+            raw = bytes((opener(file) if opener else file).read(UNPACKED_BYTES.most + 1))
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if cause := getattr(error, "strerror", None):
+            raise InputError(f"{path} cannot be read: {cause}. Check the path.") from None
         raise InputError(f"{path} cannot be unpacked ({error}). Download or copy it again.") from None
-    if len(raw) > TABLE_BYTES.most:
-        raise InputError(f"{path} unpacks to over {TABLE_BYTES.most // 10**6} MB. Keep only the rows that you need.")
+    if len(raw) > UNPACKED_BYTES.most:
+        raise InputError(f"{path} unpacks to over {UNPACKED_BYTES.most // 10**6} MB. {remedy}")
     return raw
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    text = decoded(raw.rstrip(b"\x1a"))
-    if text is not None and "\0" not in (text := text.rstrip("\x1a\0")):
-        return text
-    raise InputError(f"{path} is neither text nor an .xlsx workbook, or it is damaged. Save it again as CSV or .xlsx.")
 
 
 def trimmed(cell: Cell) -> Cell:
-    return cell.strip().strip("\ufeff\u200b").strip() if isinstance(cell, str) else cell
+    return cell.strip().strip("\ufeff\u200b\x1a\0").strip() if isinstance(cell, str) else cell
 
 
-def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Cell]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            yield line, list(row)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}. Look for a quotation mark that is not closed.") from None
+@dataclass(frozen=True)
+class _TextRows:
+    text: str
+    delimiter: str
+    path: Path
+
+    def __iter__(self) -> Iterator[tuple[int, list[Cell]]]:
+        lines = (match[0] for match in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", self.text))
+        reader, line = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), 1
+        try:
+            for row in reader:
+                yield line, list(row)
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {line}: {error}. Look for an unclosed quotation mark.") from None
 
 
 def _workbook_cell(value: object) -> Cell:
@@ -112,23 +101,20 @@ def _worksheets(raw: bytes, path: Path) -> list[Sheet]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-        return [Sheet(sheet.title, "", iter(_rows_in_use(sheet, path))) for sheet in book.worksheets]
+        return [Sheet(sheet.title, "", _rows_in_use(sheet, path)) for sheet in book.worksheets]
 
 
 def _texts(text: str, path: Path, name: str = "") -> list[Sheet]:
-    return [Sheet(name, delimiter, _text_rows(text, delimiter, path)) for delimiter in ",;\t|"]
+    return [Sheet(name, delimiter, _TextRows(text, delimiter, path), len(text)) for delimiter in ",;\t|"]
 
 
 def _archived(raw: bytes, path: Path) -> list[Sheet]:
     """A workbook's sheets, or the CSV files in a download."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        if sum(item.file_size for item in archive.infolist()) > UNPACKED_BYTES.most:
-            raise InputError(
-                f"{path} unpacks to over {UNPACKED_BYTES.most // 10**6} MB. Keep only the rows that you need."
-            )
+        UNPACKED_BYTES.check(sum(item.file_size for item in archive.infolist()), str(path), "Keep fewer rows.")
         names = [name for name in archive.namelist() if name.lower().endswith(".csv") and "__MACOSX" not in name]
-        texts = [sheet for name in names for sheet in _texts(_decode(archive.read(name), path), path, name)]
+        texts = [sheet for name in names for sheet in _texts(decoded(archive.read(name), path), path, name)]
         return texts or _worksheets(raw, path)
     except InputError:
         raise
@@ -153,7 +139,7 @@ def _data_frames(raw: bytes, path: Path) -> list[Sheet]:
     sheets = []
     for name, frame in frames.items():
         rows = [frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
-        sheets.append(Sheet(name, "", enumerate([[_workbook_cell(cell) for cell in row] for row in rows], start=1)))
+        sheets.append(Sheet(name, "", list(enumerate(([*map(_workbook_cell, row)] for row in rows), start=1))))
     return sheets
 
 
@@ -163,11 +149,10 @@ def read_sheets(path: Path) -> list[Sheet]:
         return _archived(raw, path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
-    raw = _unpacked(raw, path)
     if re.match(rb"RD[XAB][23]\n", raw):
         return _data_frames(raw, path)
-    text = _decode(raw, path)
-    if not text.strip():
+    text = decoded(raw, path)
+    if text.isspace() or not text:
         raise InputError(f"{path} is empty. Check that it was saved or downloaded in full.")
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise InputError(f"{path} is a web page, not a table. Download the CSV file again.")

@@ -7,7 +7,8 @@ from importlib.resources import as_file, files
 from typing import Any
 
 from tbcalib.data.places import Place
-from tbcalib.data.targets import Target, read_targets
+from tbcalib.data.target_file import read_targets
+from tbcalib.data.targets import Target
 
 
 @dataclass(frozen=True)

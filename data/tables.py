@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import islice
 from pathlib import Path
@@ -12,9 +12,10 @@ from pathlib import Path
 from tbcalib.data.numbers import MISSING, decimal_marks, readings
 from tbcalib.data.sheets import Cell, Sheet, read_sheets, trimmed
 from tbcalib.errors import InputError
+from tbcalib.limits import TABLE_BYTES
 from tbcalib.text import listed
 
-TITLE_ROWS = 50
+TITLE_ROWS, SURE, MOST_OF_A_PLACE = 50, 4, 200_000
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".csv.gz", ".rda")
 
 Column = str | int
@@ -46,22 +47,43 @@ def words(text: str) -> str:
 class Table:
     """`headings` are as written, `names` as `plain_name` or the reader gives them. `above` are the title rows."""
 
-    def __init__(
-        self, path: Path, sheet: Sheet, header: list[Cell], names: list[str], above: Sequence[list[Cell]]
-    ) -> None:
-        self.path, self._sheet, self.names = path, sheet, names
-        self.headings, self.above = list(map(as_text, header)), [list(map(as_text, row)) for row in above]
+    def __init__(self, path: Path, sheet: Sheet, top: Sequence[tuple[int, list[Cell]]], names: list[str]) -> None:
+        """`top` are the rows down to the header."""
+        self.path, self._sheet, self.names, (self._line, self._header) = path, sheet, names, top[-1]
+        *above, self.headings = ([*map(as_text, cells)] for _, cells in top)
+        self.above, self.sheet, self._top = list(filter(any, above)), sheet.name, top
         self.name = f'{path}, sheet "{sheet.name}"' if sheet.name else str(path)
         self.is_text = bool(sheet.delimiter)
         self.columns = {name: k for k, name in enumerate(self.names) if name}
         self._width = max(self.columns.values()) + 1
-        self.rows = [Row(self, line, cells) for line, cells in sheet.rows if self._holds_data(cells, header)]
-        for row in self.rows:
-            if any(trimmed(cell) != "" for cell in row.cells[len(header) if sheet.delimiter else self._width :]):
+
+    @cached_property
+    def rows(self) -> list["Row"]:
+        TABLE_BYTES.check(self._sheet.size, self.name, "Keep only the rows that you need.")
+        below = ((line, cells) for line, cells in self._sheet.rows if line > self._line)
+        rows = [Row(self, line, cells) for line, cells in below if self._holds_data(cells, self._header)]
+        for row in rows:
+            if any(map(as_text, row.cells[len(self._header) if self._sheet.delimiter else self._width :])):
                 raise row.error(
                     "the row has more cells than the header. Put quotation marks around a cell that contains "
                     "the separator, and give every column a name."
                 )
+        return rows
+
+    def narrowed(self, names: set[str | None]) -> "Table":
+        """A table of the whole world that is too large to read, with only the rows that have one of these cells."""
+        if self._sheet.size <= TABLE_BYTES.most:
+            return self
+        rows = list(islice((row for row in self._sheet.rows if not names.isdisjoint(row[1])), MOST_OF_A_PLACE))
+        if not 0 < len(rows) < MOST_OF_A_PLACE:
+            return self
+        return Table(self.path, replace(self._sheet, rows=rows, size=0), self._top, self.names)
+
+    def texts(self, column: int) -> set[str]:
+        """A column's distinct cells. No row is kept, so the table may be of any size."""
+        return {
+            *map(as_text, {cells[column] for line, cells in self._sheet.rows if line > self._line and cells[column:]})
+        }
 
     @staticmethod
     def _holds_data(cells: list[Cell], header: list[Cell]) -> bool:
@@ -74,6 +96,10 @@ class Table:
     def heading(self, column: Column) -> str:
         k = column if isinstance(column, int) else self.columns.get(column)
         return str(column) if k is None else self.headings[k] or f"column {k + 1}"
+
+    @property
+    def listed_headings(self) -> str:
+        return listed(filter(None, self.headings), "`", 20)
 
     @property
     def title(self) -> str:
@@ -105,7 +131,7 @@ class Table:
             if not set(names) & set(self.columns):
                 raise InputError(
                     f"{self.name} lacks the column `{'` or `'.join(names)}`. Add it, or get the whole file from its "
-                    f"publisher. It has {listed(filter(None, self.headings), '`', 12)}."
+                    f"publisher. It has {self.listed_headings}."
                 )
 
     def require_full_rows(self) -> None:
@@ -138,13 +164,15 @@ class Row:
         cell = self.cell(column)
         return cell if isinstance(cell, str) else as_text(cell)
 
-    def number(self, column: Column, *, percent: bool = False) -> float | None:
-        """The cell's number, or None if it is missing. With `percent`, "29%" is read as 0.29."""
-        cell = self.cell(column)
-        return self.parsed(cell, column, percent=percent) if isinstance(cell, str) else cell
+    def number(self, column: Column, *, percent: bool = False, whole: bool = False) -> float | None:
+        """The cell's number, or None if it is missing. With `percent`, "29%" is read as 0.29. Where nothing shows the
+        decimal mark, only one reading of "7.478" is `whole`, as a number of people is."""
+        return self.parsed(self.cell(column), column, percent=percent, whole=whole)
 
-    def parsed(self, cell: str, column: Column, *, percent: bool = False) -> float | None:
+    def parsed(self, cell: Cell, column: Column, *, percent: bool = False, whole: bool = False) -> float | None:
         """The same, of a part of the column's cell."""
+        if not isinstance(cell, str):
+            return cell
         if cell.lower() in MISSING:
             return None
         column = column if isinstance(column, str) else self.table.heading(column)
@@ -156,6 +184,8 @@ class Row:
         if len(values) == 1:
             return values.pop() / scale
         if self.table.decimal_mark is None:
+            if whole and min(values) % 1:
+                return max(values)
             raise self.error(
                 f'`{column}` is "{cell}", which could be {min(values):g} or {max(values):g}. '
                 "Write it without a thousands separator, or with one more decimal."
@@ -168,7 +198,9 @@ class Row:
         years = [int(value) for value in meanings if 1800 <= value <= 2200 and value == int(value)]
         if not years:
             name = column if isinstance(column, str) else self.table.heading(column)
-            raise self.error(f'`{name}` is "{text[:40]}". Write a calendar year with four digits, such as 2018.')
+            raise self.error(
+                f'`{name}` is "{text[:40]}". Write a whole calendar year with four digits, and remove any other.'
+            )
         return years[0]
 
 
@@ -197,18 +229,20 @@ def stamp(path: Path) -> tuple[int, ...]:
 
 
 def find_tables(
-    path: Path, is_header: Callable[[set[str]], bool], named: Callable[[list[Cell]], list[str]] = plain_names
+    path: Path, score: Callable[[list[Cell]], int], named: Callable[[list[Cell]], list[str]] = plain_names
 ) -> list[Table]:
-    """The tables in a file whose header passes the test: at most one in a text file, one a sheet in a workbook."""
-    tables: dict[str, Table] = {}
+    """The table in a text file, or those in a workbook's sheets. A header is the row with the best `score` above the
+    figures. One that scores under `SURE` may be a title, so that figures below it do not end the search."""
+    found: dict[str, tuple[int, Table]] = {}
     for sheet in read_sheets(path):
-        above: list[list[Cell]] = []
-        for _, cells in islice(sheet.rows, 0 if sheet.name in tables else TITLE_ROWS):
-            if is_header(set(names := named(cells))):
-                tables[sheet.name] = Table(path, sheet, cells, names, above)
+        top, best = list(islice(sheet.rows, TITLE_ROWS)), 0
+        for k, (_, cells) in enumerate(top):
+            if best >= SURE and any(readings(as_text(cell)) for cell in cells):
                 break
-            above += [cells] if any(trimmed(cell) != "" for cell in cells) else []
-    return list(tables.values())
+            best = max(best, points := score(cells))
+            if points > found.get(sheet.name, [0])[0]:
+                found[sheet.name] = points, Table(path, sheet, top[: k + 1], named(cells))
+    return [table for _, table in found.values()]
 
 
 def columns_found(path: Path) -> str:
@@ -216,11 +250,3 @@ def columns_found(path: Path) -> str:
     rows = (cells for sheet in read_sheets(path) for _, cells in islice(sheet.rows, TITLE_ROWS))
     widest = max((list(filter(None, map(as_text, cells))) for cells in rows), key=len, default=[])
     return f"Its columns seem to be {listed(widest, '`', 20)}." if widest else "It has no cells."
-
-
-def one_of(table: Table, names: Sequence[str]) -> str:
-    """The table's column with one of the names; empty if it has none."""
-    found = [name for name in names if name in table.columns]
-    if len(found) > 1:
-        raise InputError(f"{table.name} has the columns {' and '.join(found)}. Keep the one to be used.")
-    return next(iter(found), "")

@@ -1,20 +1,14 @@
-"""Calibration targets, and the file in which users give their own."""
+"""Calibration targets, and the checks that every one must pass."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from tbcalib.data import distributions, titles
+from tbcalib.data import distributions
 from tbcalib.data.dates import Period, months
-from tbcalib.data.numbers import readings
-from tbcalib.data.selection import Selection, Wanted, counted
-from tbcalib.data.tables import Table, plain_name
-from tbcalib.data.yearly import Figure, read_figures, yearly_table
+from tbcalib.data.figures import Figure
 from tbcalib.errors import InputError
 
 COLUMNS = ("indicator", "year", "value", "lower", "upper")
@@ -27,13 +21,8 @@ SERIES_LENGTH = 3
 
 PARTS = {"mortality": ("mortality_hiv", "mortality_hiv_negative")}
 """An indicator that may be published, and fitted, as others that add up to it."""
-_LOWEST = {"incidence": 0.05, "notifications": 0.05, "prevalence": 0.05, "mortality": 0.005}
-"""A lower figure with no unit is a rate per person: as one per 100,000 it would be far below any country's."""
-_SHARES = ("share", "coverage", "diabetes_prev", "hiv_prev")
-_ANSWERS = {"": False, "no": False, "false": False, "0": False, "yes": True, "true": True, "1": True}
-_COUNTED = {"deaths": "mortality", "notified": "notifications"}
-_OF_EVERYONE = {"undetected", "asymptomatic", "treated", *(known.indicator for known in titles.WHO_COLUMNS.values())}
-"""The rates that are per 100,000 of the whole population, so that a count can be turned into one."""
+LEAP, FEW = 8, 500
+"""Where TB or HIV strikes more than so few people, WHO's and UNAIDS's series never change so much in a year."""
 
 
 @dataclass(frozen=True)
@@ -230,99 +219,31 @@ def check_target(target: Target) -> Target:
     return target
 
 
-def _people(figure: Figure, wanted: Wanted | None) -> float:
-    """Those in the row's own column `population`, if it has one."""
-    if readings(figure.row.text("population")) and (stated := figure.row.number("population")):
-        return stated
-    if wanted is None or not wanted.place.population:
-        raise figure.row.error("a count needs a population. Give --population, or a rate per 100,000.")
-    return float(wanted.place.people(np.array(figure.year + 0.5)))
-
-
-def _scale(figure: Figure, indicator: str, wanted: Wanted | None) -> float:
-    """What turns the figure into a rate per 100,000, or into a share."""
-    unit, row = figure.meaning.unit, figure.row
-    if any(word in indicator for word in _SHARES):
-        if unit and unit.kind != titles.SHARE and unit != titles.Unit(titles.RATE):
-            raise row.error(f"{indicator} is a share, but its unit is a {unit.kind}. Give it from 0 to 1, or as 29%.")
-        return unit.factor if unit else 1
-    if unit == titles.PERCENT and indicator in _OF_EVERYONE:
-        raise row.error(f"{indicator} is given as a percentage. Give a rate per 100,000.")
-    if unit and unit.kind == titles.COUNT:
-        if indicator not in _OF_EVERYONE:
-            raise row.error(
-                f'"{indicator}" is given as a count, which only incidence, mortality, notifications, prevalence and '
-                "their parts may be. Name one of those, or give a rate per 100,000."
-            )
-        return unit.factor * 1e5 / _people(figure, wanted)
-    if unit and unit.kind == titles.SHARE and indicator in _OF_EVERYONE and (figure.value or 0) < 1:
-        return 1e5
-    if (unit is None or unit.factor == 1) and 0 < (figure.value or 0) < _LOWEST.get(indicator, 0):
-        raise row.error(
-            f"{indicator} in {figure.year} is {figure.value:g}, which looks like a rate per person. Give a rate per "
-            f'100,000, {(figure.value or 0) * 1e5:.4g}; or add a column `unit` that says "per person".'
-        )
-    return unit.factor if unit else 1
-
-
-def _independent(figure: Figure, indicator: str, name: str, wanted: Wanted | None) -> Target:
-    row = figure.row
-
-    def people() -> float:
-        if indicator not in _OF_EVERYONE and not row.text("population"):
-            raise row.error(f'it is not known among whom "{indicator}" was counted. Add a column `population`.')
-        return _people(figure, wanted)
-
-    numbers = distributions.stated(figure, name, people, lambda: _scale(figure, indicator, wanted))
-    labels: dict[str, Any] = {"source": row.text("source") or row.table.path.name, "origin": row.place}
-    target = IndependentTarget(indicator, figure.year, distribution=name, **labels, **numbers)
-    return target.per(1e5) if indicator in _OF_EVERYONE else target
-
-
-def _target(figure: Figure, wanted: Wanted | None) -> Target:
-    row, year, indicator = figure.row, figure.year, figure.meaning.indicator
-    indicator = _COUNTED.get(indicator, indicator) if _is_count(figure) else indicator
-    if (name := distributions.distribution_of(figure)) != distributions.LOGNORMAL:
-        return _independent(figure, indicator, name, wanted)
-    if figure.value is None:
-        raise row.error(f"{indicator} in {year} has no `value`. Give one, or remove the row.")
-    scale, digits = _scale(figure, indicator, wanted), 6 if _is_count(figure) else 15
-    value = float(f"{figure.value * scale:.{digits}g}")
-    lower, upper = (x and float(f"{x * scale:.{digits}g}") for x in (figure.lower, figure.upper))
-    source = row.text("source") or row.table.path.name
-    if not figure.own and value == 0 and not upper:
-        upper = float(f"{NONE_SEEN * 1e5 / _people(figure, wanted):.3g}")
-    if (lower is None and upper is None) or (not figure.own and (lower, upper) == (0, value)):
-        return check_target(with_default_range(indicator, year, value, source, row.place))
+def as_target(figure: Figure, scale: float, digits: int = 15) -> Target:
+    """With the usual range if it has none."""
+    row, what = figure.row, (figure.meaning.indicator, figure.year)
+    value, lower, upper = (x and float(f"{x * scale:.{digits}g}") for x in (figure.value, figure.lower, figure.upper))
+    labels = figure.cell("source") or row.table.path.name, row.place
+    if value is None:
+        raise row.error(f"{what[0]} in {what[1]} has no `value`. Give one, or remove the row.")
+    if lower is None and upper is None:
+        return check_target(with_default_range(*what, value, *labels))
     if upper is None or (lower is None and value != 0):
-        raise row.error(f"{indicator} in {year} has one bound only. Give both `lower` and `upper`, or neither.")
-    return check_target(Target(indicator, year, value, lower or 0.0, upper, source, row.place))
+        raise row.error(f"{what[0]} in {what[1]} has one bound only. Give both `lower` and `upper`, or neither.")
+    return check_target(Target(*what, value, lower or 0.0, upper, *labels))
 
 
-def _with_errors(figure: Figure, target: Target) -> Target:
-    """With what the columns `modelled`, `shared_error` and `informs` say. Its range is that of all its error."""
-    row, said = figure.row, figure.cell("modelled")
-    if said.lower() not in _ANSWERS:
-        raise row.error(f'`modelled` is "{said[:60]}". Write yes or no, or leave it empty.')
-    target = replace(target, modelled=_ANSWERS[said.lower()])
-    if not figure.cell("shared_error"):
-        if figure.cell("informs"):
-            raise row.error("`informs` needs a `shared_error`. Give one, which may be 0.")
-        return target
-    level = row.number(figure.columns["shared_error"], percent=True) or 0.0
-    level /= 100 if "%" in figure.cell("shared_error") else 1
-    if not (target.lower and target.value):
-        raise row.error("a figure with a `shared_error` needs a range above zero. Give one, or leave that cell empty.")
-    # A share's range is cut off at 1.
-    upper = target.value**2 / target.lower if target.upper == 1 else target.upper
-    whole = math.log(upper / target.lower) / 3.92
-    if not 0 <= level < whole:
-        raise row.error(
-            f"`shared_error` is {level:g}, but the range allows a whole error of {whole:.3g}. Give less, as a "
-            "standard deviation of the logarithm, or widen the range."
-        )
-    noise = math.sqrt(whole**2 - level**2)
-    return MeasuredTarget(**vars(target), level=level, noise=noise, informs=plain_name(figure.cell("informs")))
+def check_leaps(targets: Iterable[Target], people: Callable[[Target], float], most: float = LEAP) -> None:
+    """Refuse a figure that is many times its neighbour, unless they count few `people`."""
+    ordered = sorted((t for t in targets if t.value), key=lambda target: (target.indicator, target.year))
+    for pair in (pair for pair in pairwise(ordered) if pair[0].indicator == pair[1].indicator):
+        low, high = sorted(pair, key=lambda target: target.value)
+        limit = most * 2.0 ** min(abs(high.year - low.year) - 1, 10)
+        if high.value > limit * low.value and high.lower > low.upper and people(high) > FEW:
+            raise InputError(
+                f"{high.origin}: {high.indicator} in {high.year} is {high.value / low.value:,.0f} times that of "
+                f"{low.year}, at {low.origin}. Give both in one unit, or remove the one that is wrong."
+            )
 
 
 def without_repeats(targets: Iterable[Target]) -> tuple[Target, ...]:
@@ -337,64 +258,3 @@ def without_repeats(targets: Iterable[Target]) -> tuple[Target, ...]:
                 f"({first.lower:g} to {first.upper:g}). Keep one of them."
             )
     return tuple(seen[key] for key in sorted(seen))
-
-
-def _is_count(figure: Figure) -> bool:
-    return figure.meaning.unit is not None and figure.meaning.unit.kind == titles.COUNT
-
-
-def _each_once(figures: list[Figure], selection: Selection) -> list[Figure]:
-    """Publishers give a count beside its rate, a total beside its parts, and HIV's share beside its incidence."""
-    given = {(figure.meaning.indicator, figure.year) for figure in figures}
-    rates = {(figure.meaning.indicator, figure.year) for figure in figures if not _is_count(figure)}
-
-    def is_repeat(figure: Figure) -> bool:
-        name, year = figure.meaning.indicator, figure.year
-        others = () if figure.own else (PARTS | {"incidence_hiv": ("hiv_share",)}).get(name, ())
-        return (_is_count(figure) and (name, year) in rates) or bool(others and given >= {(x, year) for x in others})
-
-    kept = [figure for figure in figures if not is_repeat(figure)]
-    if len(kept) < len(figures):
-        selection.say(f"{counted(len(figures) - len(kept), 'figure')} left out: others count the same people.")
-    if counts := [figure.year for figure in kept if _is_count(figure)]:
-        known = [year for year, _ in selection.wanted.place.population] if selection.wanted else []
-        beyond = known and not min(known) <= min(counts) <= max(counts) <= max(known)
-        how = ", some by a population that is carried on from other years" if beyond else ""
-        selection.say(f"{counted(len(counts), 'count')} turned into rates per 100,000{how}.")
-    return kept
-
-
-def targets_file(path: Path) -> Table:
-    return yearly_table(path, "targets", ", ".join(COLUMNS))
-
-
-def read_targets(path: str | Path, wanted: Wanted | None = None) -> tuple[Target, ...]:
-    """The targets in a file of the user's own, or in one of another publisher's."""
-    table, needs = targets_file(Path(path)), ", ".join(COLUMNS)
-    figures, selection = read_figures(table, wanted, lambda meaning: meaning.indicator != titles.POPULATION, needs)
-    if not figures:
-        raise InputError(f"{table.name} has a header but no targets. Add a row such as: incidence,2018,199,136,273")
-    found = []
-    for figure in _each_once(figures, selection):
-        meaning = figure.meaning
-        target = replace(
-            _target(figure, wanted), in_percent=meaning.unit == titles.PERCENT, without_hiv=meaning.without_hiv
-        )
-        found.append((figure, _with_errors(figure, target)))
-    seen: dict[str, tuple[Figure, Target]] = {}
-    for figure, target in found:
-        other, first = seen.setdefault(target.label, (figure, target))
-        try:
-            without_repeats([first, target])
-        except InputError as error:
-            raise InputError(f"{error}{selection.told_apart(figure.row, other.row)}") from None
-    if len(seen) < len(found):
-        selection.say(f"{counted(len(found) - len(seen), 'figure')} left out: exact repeats.")
-    for name, count in Counter(t.distribution for _, t in found if isinstance(t, IndependentTarget)).items():
-        selection.say(
-            f"{counted(count, 'figure')} taken as {name.replace('_', ' ')}, and as independent of all others."
-        )
-    usual = [t for figure, t in found if figure.upper is None and type(t) is Target]
-    if bare := [t for t in usual if t.value and t.indicator != "notifications"]:
-        selection.say(f"{counted(len(bare), 'figure')} without a range, taken to be within {DEFAULT_MARGIN:.0%}.")
-    return without_repeats(target for _, target in found)

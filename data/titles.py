@@ -4,6 +4,8 @@ A title is understood only if every word in it is. One word more, such as "child
 """
 
 import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from tbcalib.data.tables import words
@@ -83,22 +85,38 @@ _WORDS = (
 _PEOPLE = {"people", "persons", "cases", "deaths", "patients"}
 _FILLERS = {"of", "in", "per", "year", "annual", "population", "pop", "inhabitants", "estimate", "estimated", "rate"}
 _FILLERS |= {"number", "total", "best", "people", "persons", "value"}
-_TB = {"tb", "tuberculosis", "all", "forms", "case", "cases", "due", "to", "from", "absolute", "calculated"}
+_TB = {
+    "tb",
+    "tuberculosis",
+    "all",
+    "forms",
+    "case",
+    "cases",
+    "due",
+    "to",
+    "from",
+    "absolute",
+    "calculated",
+    "ages",
+    "patients",
+}
 _QUANTITIES = {
     "incidence": r"incidence|incident",
     "mortality": r"mortality|deaths?",
     "prevalence": r"prevalence|prevalent",
     "notifications": r"notifications?|notified|which is the|new (and |plus )?relapses?"
-    r"|and cases with unknown previous tb treatment history",
+    r"|diagnosed with a new episode|and cases with unknown previous tb treatment history",
 }
 _HIV = {
     "_hiv_negative": r"excluding hiv|(among )?hiv negative",
-    "_hiv": r"(who are |among )?hiv positive|(living )?with hiv",
+    "_hiv": r"(who are |among )?(hiv positive|plhiv)|(living )?with hiv",
 }
 _POPULATION = re.compile(
     r"((total|estimated?|mid ?year|both sexes|in|of) )*(population|pop|people|inhabitants|populacao|poblacion)"
-    r"( (total|size|in|persons|people|historical|sex all age all variant estimates))*"
+    r"( (total|size|in|persons|people|historical|sex all age all variant estimates|both sexes( combined)?|as of 1 july"
+    r"|by (five year age group|single age|age)))*"
 )
+_NEUTRAL = {"number", "of", "estimate", "estimated", "total", "all", "ages", "annual", "trend", "population", "in"}
 
 
 def _without(pattern: str | re.Pattern[str], text: str) -> tuple[bool, str]:
@@ -129,22 +147,15 @@ def unit_in(text: str) -> Unit | None:
     return unit or (Unit(COUNT) if set(rest.split()) & _PEOPLE else None)
 
 
-def gbd_meaning(measure: str, cause: str, metric: str) -> Meaning | None:
-    """In the Global Burden of Disease, tuberculosis is that of people without HIV, and its prevalence includes latent
-    infection."""
-    unit = {"rate": Unit(RATE), "number": Unit(COUNT)}.get(words(metric))
-    if unit is None or words(cause) != "tuberculosis":
-        return None
-    known = {
-        "deaths": Meaning("mortality_hiv_negative", unit),
-        "incidence": Meaning("incidence", unit, without_hiv=True),
-    }
-    return known.get(words(measure))
+GBD = {"deaths": Meaning("mortality_hiv_negative"), "incidence": Meaning("incidence", without_hiv=True)}
+"""In the Global Burden of Disease, tuberculosis is that of people without HIV, and its prevalence includes latent
+infection."""
 
 
 def _described(text: str) -> Meaning | None:
-    if match := re.fullmatch(r"(\w+) (.+) sex both age all ages (\w+)", text):  # As Our World in Data names IHME's.
-        return gbd_meaning(*match.groups())
+    # As Our World in Data names IHME's.
+    if match := re.fullmatch(r"(deaths|incidence) tuberculosis sex both age all ages (rate|number)", text):
+        return GBD[match[1]]._replace(unit=split_unit(match[2])[0])
     unit, rest = split_unit(text)
     if _POPULATION.fullmatch(rest):
         return Meaning(POPULATION, unit) if unit is None or unit.kind == COUNT else None
@@ -157,15 +168,38 @@ def _described(text: str) -> Meaning | None:
         return None
     if all(known.indicator != named[0] + group for known in WHO_COLUMNS.values()):
         return None
-    counts = re.search(r"\b(deaths|notified|relapse|(incident|prevalent) .*cases)\b", text)
+    counts = re.search(r"\b(deaths|notified|relapse|diagnosed|(incident|prevalent) .*cases)\b", text)
     return Meaning(named[0] + group, unit or (Unit(COUNT) if counts else None))
 
 
-def meaning_of(title: str) -> Meaning | None:
+def _split_bound(title: str) -> tuple[str, str]:
     match = _BOUND.search(words(title))
-    text = _without(_BOUND, words(title))[1]
+    return "" if match is None else "lower" if match[1] else "upper", _without(_BOUND, words(title))[1]
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(title: str) -> Meaning | None:
+    """Of a figure on TB, or a population."""
+    bound, text = _split_bound(title)
     found = _EXACT.get(text) or _described(text)
-    return found and found._replace(bound="" if match is None else "lower" if match[1] else "upper")
+    return found and found._replace(bound=bound)
+
+
+def known_as(meanings: Mapping[str, Meaning]) -> Callable[[str], Meaning | None]:
+    """The same for other figures. Each pattern is of a title's words, less any bound, multiple or percent."""
+
+    @lru_cache(maxsize=4096)
+    def meaning(title: str) -> Meaning | None:
+        bound, text = _split_bound(title)
+        unit, rest = split_unit(text)
+        unit, rest = (unit, rest) if unit and unit.kind != RATE and unit.factor != 1 else (None, text)
+        rest = " ".join(word for word in rest.split() if word not in _NEUTRAL)
+        found = next((found for pattern, found in meanings.items() if re.fullmatch(pattern, rest)), None)
+        if found is None or (unit and found.unit and unit.kind != found.unit.kind):
+            return None
+        return found._replace(unit=unit or found.unit, bound=bound)
+
+    return meaning
 
 
 def who_column(title: str) -> str:

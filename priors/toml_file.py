@@ -20,9 +20,7 @@ def toml_text(path: Path) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if len(raw) > SETTINGS_BYTES.most:
         raise InputError(f"{path} is over the limit of 1 MB for a settings file. Check that it is the right file.")
-    if (text := decoded(raw)) is None:
-        raise InputError(f"{path} is not text. Check that it is the right file, or save it again as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return decoded(raw, path).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 def _depth(text: str) -> int:

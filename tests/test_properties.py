@@ -1,8 +1,6 @@
 """Properties that must hold for any input, tried on a fixed sequence of random ones."""
 
-import csv
 import datetime
-import io
 import json
 from contextlib import suppress
 
@@ -16,7 +14,7 @@ from tbcalib import InputError, Scenario
 from tbcalib.data.dates import describe, read_period
 from tbcalib.data.monthly import read_monthly
 from tbcalib.data.population import read_population
-from tbcalib.data.targets import read_targets
+from tbcalib.data.target_file import read_targets
 from tbcalib.data.who.collection import collect
 from tbcalib.models import Model
 from tbcalib.priors.reader import parse_priors
@@ -34,25 +32,6 @@ def seeded(examples):
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return tmp_path_factory.mktemp("properties") / "table.csv"
-
-
-@seeded(60)
-@given(
-    rows=st.dictionaries(st.integers(1990, 2030), st.integers(100, 400_000), min_size=1, max_size=6),
-    order=st.permutations(range(5)),
-    delimiter=st.sampled_from(",;\t|"),
-    mark=st.sampled_from(".,"),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-)
-def test_targets_are_read_as_they_were_written(path, rows, order, delimiter, mark, encoding):
-    def cells(year, hundredths):
-        return ["incidence", year, *(f"{hundredths * k / 100:.2f}".replace(".", mark) for k in (2, 1, 3))]
-
-    text = io.StringIO()
-    lines = [["Indicator", "Year", "Value", "Lower", "Upper"], *(cells(*row) for row in rows.items())]
-    csv.writer(text, delimiter=delimiter).writerows([line[k] for k in order] for line in lines)
-    path.write_bytes(text.getvalue().encode(encoding))
-    assert {t.year: round(100 * t.lower) for t in read_targets(path)} == rows
 
 
 CELLS = st.sampled_from(["", "2020", "3", "0", "-1", "1,5", "1e999", "nan", "incidence", "Q2", "IND", '"', "²", "\0"])

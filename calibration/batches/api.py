@@ -11,9 +11,8 @@ from tbcalib.batches.run import Batch, BatchResult
 from tbcalib.catalogue import DEFAULT, built_in
 from tbcalib.catalogue.prepare import prepare, with_model
 from tbcalib.catalogue.scenarios import read_scenarios, standard_scenarios
-from tbcalib.data.month_layouts import monthly_table
+from tbcalib.data.layout import tables_in
 from tbcalib.data.place_rows import names_countries
-from tbcalib.data.targets import targets_file
 from tbcalib.errors import InputError
 from tbcalib.evidence.gather import who_files_for
 from tbcalib.evidence.request import Request
@@ -32,8 +31,8 @@ def _check_shared(request: Request, countries: int) -> None:
     _ = request.last_year
     if request.priors is not None:
         read_priors(request.priors)
-    for path, read in ((request.targets, targets_file), (request.monthly, monthly_table)) if countries > 1 else ():
-        if path is not None and not names_countries(read(Path(path))):
+    for path in filter(None, (request.targets, request.monthly)) if countries > 1 else ():
+        if not any(map(names_countries, tables_in([Path(path)]))):
             raise InputError(f"{path} does not say whose figures it holds. Add a column iso3 or country.")
     if request.population is not None:
         raise InputError("A batch takes each country's population from its data. Leave out --population.")

@@ -7,7 +7,8 @@ from pathlib import Path
 from tbcalib.catalogue import BUILT_IN, built_in
 from tbcalib.catalogue.own_model import find_model
 from tbcalib.catalogue.spec import ModelSpec
-from tbcalib.data.targets import IndependentTarget, Target, read_targets, with_default_range, without_repeats
+from tbcalib.data.target_file import read_targets
+from tbcalib.data.targets import IndependentTarget, Target, with_default_range, without_repeats
 from tbcalib.errors import InputError
 from tbcalib.evidence.choices import choices_of
 from tbcalib.evidence.context import context_of
@@ -101,7 +102,9 @@ def prepare(request: Request) -> Problem:
     is_built_in = built_in(spec.name) is spec
     place, on_population = with_projection(evidence.place, users=request.population is not None)
     evidence = replace(evidence, place=place)
-    everything = read_targets(request.targets, evidence.wanted) if request.targets is not None else ()
+    everything = (
+        () if request.targets is None else read_targets(request.targets, evidence.wanted, of_tb=request.needs.tb)
+    )
     users = [target for target in everything if given is None or target.year <= given]
     late = [target for target in everything if target not in users]
     notes = [f"{len(late)} of your targets are after {given}, and left out."] if late else []

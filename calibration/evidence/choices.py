@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tbcalib.data.month_layouts import monthly_table
+from tbcalib.data.ages.contacts import long_tables
+from tbcalib.data.layout import tables_in
 from tbcalib.data.place_rows import keep_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.sheets import read_sheets
-from tbcalib.data.tables import files_in, plain_name
-from tbcalib.data.targets import targets_file
+from tbcalib.data.tables import files_in
 from tbcalib.errors import InputError
 from tbcalib.evidence.gather import Evidence
 from tbcalib.evidence.request import Request
@@ -49,16 +49,16 @@ def _is_of_place_alone(option: FileOption, place: Place, path: Path) -> bool:
     try:
         if any(sheet.name or not sheet.delimiter for sheet in read_sheets(path)):
             return False
-        if option == "contacts":
-            return True
-        table = monthly_table(path) if option == "monthly" else targets_file(path)
+        if not (tables := long_tables(path) if option == "contacts" else tables_in([path])):
+            return option == "contacts"
+        table = tables[0]
         selection = Selection(table, Wanted(place))
         selection.without_footnotes()
         rows = len(selection.rows)
         keep_place(selection)
     except InputError:  # A model of the user's may read it in a way of its own.
         return False
-    has_own_column = any(name and plain_name(name) in table.columns for name in (place.name, place.iso3))
+    has_own_column = any(map(Wanted(place).is_here, table.headings))
     return len(selection.rows) == rows and not has_own_column
 
 

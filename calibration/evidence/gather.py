@@ -1,17 +1,14 @@
 """What is known of a place before a model is chosen, and where it comes from."""
 
-import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-import numpy as np
 
 from tbcalib.data import countries
 from tbcalib.data.ages.tables import AgeTables, age_tables, tables_for
 from tbcalib.data.diseases import unaids
 from tbcalib.data.places import Place
-from tbcalib.data.population import SMALLEST, checked_population, read_population
+from tbcalib.data.population import SMALLEST, checked_population
 from tbcalib.data.selection import Wanted
 from tbcalib.data.studies import Study, bundled_countries, bundled_study, has_own_targets, published_counts
 from tbcalib.data.tables import Table, files_in
@@ -20,15 +17,12 @@ from tbcalib.data.who.collection import Collection, collect
 from tbcalib.data.who.country import USED, CountryData
 from tbcalib.data.who.files import KINDS, open_who_file
 from tbcalib.errors import InputError
+from tbcalib.evidence.own_population import with_own_population
 from tbcalib.evidence.own_targets import named_place
 from tbcalib.evidence.pyramids import populated
 from tbcalib.evidence.request import DEFAULT_UNTIL, Request
 from tbcalib.evidence.who_targets import FIRST_YEAR, no_estimates
-from tbcalib.notes import caution
 from tbcalib.resources import who_folder
-
-THOUSANDS_IN_PART, THOUSANDS_IN_COUNTRY = 250_000, 1_500_000
-"""No province has so many thousands of people, and no country."""
 
 
 @dataclass(frozen=True)
@@ -108,21 +102,6 @@ def _from_study(name: str, paper: str) -> Evidence:
     return Evidence(study.place, f"bundled targets ({study.source})", study=study, headline=not has_own_targets(paper))
 
 
-def with_own_population(given: float | str | Path, wanted: Wanted) -> Place:
-    """A population in thousands is refused where the published one shows it up, and else brings a caution."""
-    people, source = read_population(given, wanted)
-    place = wanted.place
-    year, last = people[-1]
-    what = f"the population of {place.name} is {last:,.0f} people. If that is in thousands, give {1000 * last:,.0f}."
-    published = float(place.people(np.array(year + 0.5))) if place.population else math.inf
-    if 800 < published / last < 1250:
-        raise InputError(f"By --population, {what} {place.population_source} has {published:,.0f}.")
-    if last < (THOUSANDS_IN_COUNTRY if wanted.country else THOUSANDS_IN_PART) and published > 2 * last:
-        text = f"{what} Counts of cases and deaths, and the errors of notifications, rest on it."
-        wanted.say(caution("small_population", place.name, text))
-    return replace(place, population=people, population_source=source)
-
-
 _MAY_PASS = {"resistance": 0, "ages": 0, "provisional": 2}
 """The kinds that belong with one edition of the burden estimates, and by how many years they pass its last."""
 
@@ -175,7 +154,7 @@ def split_sources(request: Request) -> tuple[list[str | Path], list[Table]]:
     """The sources that hold more than tables by age or of HIV; and those tables, if the model has a use for them."""
     paths = {source: Path(source).expanduser() for source in request.sources if source != "bundled"}
     tables = age_tables(request.paths) if request.needs.ages else []
-    tables += unaids.find_all(request.paths) if request.needs.present else []
+    tables += unaids.find(request.paths) if request.needs.present else []
     taken = {table.path for table in tables}
 
     def only_those(path: Path) -> bool:

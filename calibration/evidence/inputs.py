@@ -72,8 +72,8 @@ class ModelInputs:
         """Those of all that `Ages` declares, from the place's contact matrix. The groups must be of five years."""
         if list(ages) != list(range(0, 5 * len(ages), 5)):
             raise InputError(f"Contacts are known for five-year groups, not for {list(ages)}. Give 0, 5, 10 and so on.")
-        found, note = mixing_priors(self.evidence.place, self.evidence.by_age, ages, self.request.contacts)
-        self.notes.append(note)
+        found, notes = mixing_priors(self.evidence.place, self.evidence.by_age, ages, self.request.contacts)
+        self.notes.extend(notes)
         return found
 
     def up_to_until(self, targets: Sequence[Target]) -> list[Target]:

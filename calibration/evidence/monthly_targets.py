@@ -25,6 +25,8 @@ LEAST_COVERAGE, COVERAGE_YEARS = 0.05, 4
 of `FULL_COVERAGE`, down to this. Assumed."""
 COVERAGES = (0.05, 2.0)
 """Months that add up to less or more of their year's total than this cannot count the same thing."""
+DEEPEST_FALL = 1 / 3
+"""Months that are all below this share of the yearly level are taken to be of a part of the place. Assumed."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +80,17 @@ def _coverage_error(coverages: Mapping[int, float]) -> float:
     return max(LEAST_COVERAGE, float(np.sqrt(np.mean(changes**2)))) if len(changes) else FULL_COVERAGE
 
 
-def check_scale(reports: Sequence[Report], totals: Sequence[Target], place: Place) -> None:
-    """Refuse a table that is for another place, or in another unit."""
+def check_scale(reports: Sequence[Report], totals: Sequence[Target], place: Place, first: int) -> None:
+    """Refuse a table that is for another place, or in another unit. Its months are fitted from the year `first`."""
     yearly = {target.year: target for target in totals}
     nearest = [yearly[min(yearly, key=lambda year: abs(year - report.year))] for report in reports]
-    ratio = float(np.median([_rate([r], place) / t.value for r, t in zip(reports, nearest, strict=True)]))
-    if not COVERAGES[0] < ratio < COVERAGES[1]:
+    ratios = [_rate([report], place) / total.value for report, total in zip(reports, nearest, strict=True)]
+    ratio, is_scaled = float(np.median(ratios)), bool(_coverages(reports, yearly, place, first))
+    if not COVERAGES[0] < ratio < COVERAGES[1] or (max(ratios) < DEEPEST_FALL and not is_scaled):
         raise InputError(
             f"{reports[0].origin}: these counts come to {ratio:.3g} times the yearly notifications of {place.name}. "
-            "Give the people notified in each month, for the place that is fitted."
+            "Give the people notified in each month, in the whole place. Counts from only some of its clinics need a "
+            "complete year, by which they are scaled."
         )
 
 

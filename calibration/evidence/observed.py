@@ -77,7 +77,7 @@ def reports_for(inputs: ModelInputs, targets: Sequence[Target], obstacle: str = 
         notes = [f"The {len(months.reports)} months or quarters in {months.source} are left out, because {obstacle}."]
     elif months.reports and years:
         if months.own:
-            check_scale(months.reports, totals, place)
+            check_scale(months.reports, totals, place, years[0])
         found, notes = monthly_targets(months.reports, totals, place, years, months.source)
         notes += months.notes
     if months.own and not found:

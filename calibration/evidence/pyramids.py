@@ -9,11 +9,13 @@ import numpy as np
 
 from tbcalib.data.ages import packaged
 from tbcalib.data.ages.by_age import ByAge
-from tbcalib.data.ages.contacts import Contacts, read_contacts
+from tbcalib.data.ages.contacts import WIDTH, Contacts, read_contacts
 from tbcalib.data.ages.tables import AgeTables
 from tbcalib.data.countries import find_country
 from tbcalib.data.places import Place
+from tbcalib.data.selection import Wanted
 from tbcalib.errors import InputError
+from tbcalib.evidence.own_population import check_thousands
 from tbcalib.models.ages import Pyramid, activity_name, band_label, contact_name
 from tbcalib.notes import caution, remark
 from tbcalib.priors import Prior, bundled_priors
@@ -36,6 +38,9 @@ def _lacking(place: Place, what: str, remedy: str) -> InputError:
 
 def people_of(place: Place, tables: AgeTables) -> ByAge:
     given, projected = tables.population(), packaged.population(_code(place))
+    if given:
+        remedy = "Head its column `population (thousands)`, or give people."
+        check_thousands(given.values[-1].sum(), int(given.times[-1]), tables.wanted, given.source, remedy)
     people = given.carried_on(projected) if given and projected else given or projected
     if people is None:
         raise _lacking(place, "a population by age", "give --data a table with the columns year, age and population")
@@ -89,31 +94,29 @@ def pyramid_for(
     return pyramid, notes
 
 
-def contacts_of(place: Place, path: str | Path | None) -> Contacts:
+def contacts_of(place: Place, path: str | Path | None, notes: list[str]) -> Contacts:
     if path is not None:
-        return read_contacts(path)
+        return read_contacts(path, Wanted(place, notes))
     if found := packaged.contacts(_code(place)):
         return Contacts(*found)
     raise _lacking(
         place,
         "a contact matrix",
-        "give one with --contacts FILE: a square table by five-year age group, such as a neighbouring country's",
+        "give one with --contacts FILE: a table by age group, such as a neighbouring country's",
     )
 
 
 def pair_rates(contacts: Contacts, fine: ByAge, groups: int) -> np.ndarray:
-    covered = [age for age in contacts.ages if age <= fine.ages[-1]]
-    people = fine.at(np.array([packaged.MATRIX_YEAR + 0.5])).summed(covered).values[0]
-    # Where the matrix's groups go on beyond the population's, its open group is shared out among them.
-    parts = len(contacts.ages) - len(covered) + 1
-    return contacts.pair_rates(np.append(people[:-1], np.full(parts, people[-1] / parts)), groups)
+    people = fine.at(np.array([packaged.MATRIX_YEAR + 0.5])).summed(range(0, fine.ages[-1] + 1, WIDTH)).values[0]
+    return contacts.pair_rates(people, groups)
 
 
 def mixing_priors(
     place: Place, tables: AgeTables, ages: Sequence[int], path: str | Path | None
-) -> tuple[dict[str, Prior], str]:
-    """The priors of all that `Ages` declares, and a note."""
-    contacts, priors, fine = contacts_of(place, path), bundled_priors("ages"), people_of(place, tables)
+) -> tuple[dict[str, Prior], list[str]]:
+    """The priors of all that `Ages` declares, and notes."""
+    notes: list[str] = []
+    contacts, priors, fine = contacts_of(place, path, notes), bundled_priors("ages"), people_of(place, tables)
     rates = pair_rates(contacts, fine, len(ages))
     labels = [band_label((age, end)) for age, end in zip(ages, [*ages[1:], None], strict=True)]
     activity = priors.pop("activity")
@@ -124,4 +127,6 @@ def mixing_priors(
         value = {"value": float(f"{rates[a, b]:.6g}")}
         priors[contact_name(ages[a], ages[b])] = Prior("fixed", value, description, "ratio", contacts.source)
     how = "is symmetric, so it is read as meetings of one pair of people" if contacts.per_pair else "is made reciprocal"
-    return priors, remark(CONTACTS, contacts.source, f"Contacts: {contacts.source}. The matrix {how}.")
+    if contacts.ages and contacts.ages != tuple(range(0, WIDTH * len(contacts.ages), WIDTH)):
+        how += f". Its groups begin at {', '.join(map(str, contacts.ages))}, and are shared among the model's by size"
+    return priors, [*notes, remark(CONTACTS, contacts.source, f"Contacts: {contacts.source}. The matrix {how}.")]

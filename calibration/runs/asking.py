@@ -76,6 +76,6 @@ def compared(
     terms = kept.terms
     if terms.gains_until and terms.gains_until < kept.horizon:
         terms = replace(terms, gains_until=None)  # It was a brief's, for an earlier horizon.
-    terms, on_costs = terms.but(costs, **given_terms)
+    terms, on_costs = terms.but(costs, record.problem.place, **given_terms)
     run.progress.say_once(*on_costs)
     return Comparison(options, kept.horizon, run.posterior, terms, run.progress)

@@ -1,104 +1,210 @@
-"""A user's contact matrix, and how any matrix is made reciprocal."""
+"""A user's contact matrix, read by its labels, and how any matrix is made reciprocal."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.data.groups import account_for_others, keep_everyone, labels_of
 from tbcalib.data.numbers import readings
-from tbcalib.data.sheets import Cell, read_sheets, trimmed
+from tbcalib.data.place_rows import keep_place, sheets_for
+from tbcalib.data.selection import Selection, Wanted
+from tbcalib.data.sheets import Cell, Sheet, read_sheets
+from tbcalib.data.tables import SURE, Table, as_text, find_tables, words
+from tbcalib.data.vocabulary import ALL, VALUE, age_band
 from tbcalib.errors import InputError
+from tbcalib.text import listed
 
-WIDTH, GROUPS = 5, range(12, 22)
-FORMAT = "Give a square table with a row and a column for each five-year age group, in order from 0-4."
+WIDTH, UNLABELLED = 5, range(12, 22)
+FORMAT = "Give a square table with a row and a column for each age group, labelled as 0-4, 5-9 and so on."
 _LARGEST_FILE = 100_000
+_OWN, _MET = r"participant|contactor|respondent|individual|ego|part", r"con?tact(ee|ed)?|alter|cnt"
+Line = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Contacts:
-    """Between five-year age groups, of which the last is open. An entry is the contacts that one person of the
-    row's age has with people of the column's; or, if it is `per_pair`, with one such person."""
+    """Between groups that begin at `ages`, or else five-year ones. The last is open. An entry is the contacts that
+    one person of the row's age has with people of the column's; or, if it is `per_pair`, with one such person."""
 
     matrix: Array
     source: str
     per_pair: bool = False
-
-    @property
-    def ages(self) -> tuple[int, ...]:
-        return tuple(range(0, WIDTH * len(self.matrix), WIDTH))
+    ages: tuple[int, ...] = ()
 
     def pair_rates(self, people: Array, groups: int) -> Array:
         """How often a given pair of people meet, relative to the average pair, between so many five-year groups.
 
-        `people` are those of the matrix's own groups. What two groups report of each other is averaged. Groups
-        beyond the model's last are pooled with it, and the matrix's last stands for any that it lacks.
+        `people` are by five-year group, and even within each; the last reaches as far as any other groups do. What
+        two of the matrix's groups report of each other is averaged, and holds for every pair of their members.
         """
-        pairs = np.outer(people, people)
-        meetings = self.matrix * (pairs if self.per_pair else people[:, None])
-        pool = np.eye(min(groups, len(people)))[np.minimum(np.arange(len(people)), groups - 1)]
-        rates = pool.T @ (meetings + meetings.T) @ pool / (pool.T @ pairs @ pool)
-        group_of = np.minimum(np.arange(groups), len(rates) - 1)
-        return np.asarray(rates[np.ix_(group_of, group_of)] * pairs.sum() / (2 * meetings.sum()))
+        ages = self.ages or range(0, WIDTH * len(self.matrix), WIDTH)
+        years = np.arange(WIDTH * max(len(people), groups, ages[-1] // WIDTH + 1))
+        of_year = np.minimum(years // WIDTH, len(people) - 1)
+        yearly = (people / np.bincount(of_year))[of_year]
+        theirs = np.eye(len(ages))[np.searchsorted(ages, years, side="right") - 1] * yearly[:, None]
+        shared = np.eye(groups)[np.minimum(years // WIDTH, groups - 1)].T @ theirs
+        sizes, weights = shared.sum(axis=0), shared / shared.sum(axis=1, keepdims=True)
+        rates = self.matrix if self.per_pair else self.matrix / sizes
+        return np.asarray(weights @ (rates + rates.T) @ weights.T * sizes.sum() ** 2 / (2 * sizes @ rates @ sizes))
 
 
-def _cells(cells: list[Cell], delimiter: str) -> list[Cell]:
-    """Without the empty ones at the end. A line with no tabs is split at its spaces."""
-    texts = [trimmed(cell) for cell in cells]
-    while texts and texts[-1] == "":
-        texts.pop()
-    return list(str(texts[0]).split()) if delimiter == "\t" and len(texts) == 1 else texts
+def _number(text: str) -> float | None:
+    """No entry is in the thousands, so a comma inside a cell is a decimal one."""
+    return readings(text).get("," if "," in text else ".")
 
 
-def _check_labels(rows: list[list[Cell]], path: Path) -> None:
-    """Labels are not needed, but those that there are must agree with how the matrix is read."""
-    for line in (*rows, [row[0] for row in rows if row]):
-        ages = [int(match[1]) for cell in line if (match := re.fullmatch(r"(\d+) *(\+|(-|to) *\d+)", str(cell)))]
-        if len(ages) > 3 and any(age % WIDTH or later - age not in (WIDTH, -age) for age, later in pairwise(ages)):
-            raise InputError(f"{path} has age groups that begin at {', '.join(map(str, ages[:4]))}... {FORMAT}")
+def _whose(text: str) -> str:
+    """Whose age a heading names, before any slash: "own" for the participant's, or "met"."""
+    name = " ".join(re.sub(r"\b(age|groups?|of|the|s)\b", "", words(re.split(r"[/\\(]", text)[0])).split())
+    return (
+        "own"
+        if re.fullmatch(f"({_OWN})s?", name)
+        else "met"
+        if re.fullmatch(f"({_MET}){'s?' * ('ge' in text.lower())}", name)
+        else ""
+    )
 
 
-def _numbers(texts: list[Cell]) -> list[float | None]:
-    """A cell that is no number, as a label is, gives None."""
-    meanings = [readings(text) if isinstance(text, str) else {".": text} for text in texts]
-    # No entry is in the thousands, so a comma inside a cell is a decimal one.
-    return [meaning.get("," if "," in str(text) else ".") for text, meaning in zip(texts, meanings, strict=True)]
+def _ordered(labels: Sequence[str], place: str) -> list[tuple[int, int]]:
+    """Each group's first age and position, from the youngest. Totals are left out."""
+    bands = {k: age_band(label) for k, label in enumerate(labels)}
+    if unknown := [labels[k] for k, band in bands.items() if band is None or band[0] < ALL]:
+        raise InputError(
+            f"{place}: {listed(unknown)} is no age group. A spreadsheet may have made a date of it. {FORMAT}"
+        )
+    order = sorted((band[0], band[1] or 0, k) for k, band in bands.items() if band and band[0] != ALL)
+    joined = (a[0] < b[0] and a[1] in (0, b[0], b[0] + 1) for a, b in pairwise(order))
+    if len(order) < 2 or order[0][0] or not all(joined):
+        raise InputError(f"{place}: the groups {listed(labels, most=22)} overlap or leave a gap, from 0 on. {FORMAT}")
+    return [(first, k) for first, _, k in order]
 
 
-def _square(rows: list[list[float | None]]) -> Array | None:
-    """The first block of rows, less its labels and any title."""
-    size = max((sum(x is not None for x in row) for row in rows), default=0)
-    block = [row for row in rows if sum(x is not None for x in row) >= max(2, size - 1)]
-    if block and block[0][-(size - 1) :] == list(range(0, WIDTH * size, WIDTH))[: size - 1]:
-        block, size = block[1:], size - 1  # Both are labelled with first ages.
-    elif block and block[0][-size:] == list(range(0, WIDTH * size, WIDTH)):
-        block = block[1:]
-    elif len(block) == size - 1 and [row[0] for row in block] == list(range(0, WIDTH * len(block), WIDTH)):
-        size -= 1
-    whole = [row[-size:] for row in block]
-    # Two more blocks are the ends of each entry's range.
-    if size < 2 or len(whole) not in (size, 3 * size) or any(len(row) < size or None in row for row in whole):
-        return None
-    return np.array(whole[:size], dtype=float)
+def _by_labels(matrix: Array, rows: Sequence[str], columns: Sequence[str], place: str) -> tuple[Array, tuple[int, ...]]:
+    down, across = (_ordered(labels or rows or columns, place) for labels in (rows, columns))
+    ages, positions = tuple(age for age, _ in down), [k for _, k in down]
+    one_sided = not (rows and columns) and (matrix.shape[0] != matrix.shape[1] or positions != sorted(positions))
+    if one_sided or ages != tuple(age for age, _ in across):
+        raise InputError(f"{place} does not have the same age groups in its rows and its columns. {FORMAT}")
+    return matrix[np.ix_(positions, [k for _, k in across])], ages
 
 
-def read_contacts(path: str | Path) -> Contacts:
+def _are_labels(texts: Sequence[str]) -> bool:
+    """Words; or first ages, or the numbers that a program gives to rows."""
+    numbers = [x for text in texts if (x := _number(text)) is not None]
+    return 2 * len(numbers) <= len(texts) or (len({*numbers} & {*range(120)}) == len(numbers) and min(numbers) < 2)
+
+
+def _unless_placeholders(labels: Sequence[str]) -> Sequence[str]:
+    numbers = [re.sub(r"(?i)^([a-z]|col(umn)?|var) ?|\.0$", "", label) for label in labels]
+    return () if any(numbers == [str(k + first) for k in range(len(labels))] for first in (0, 1)) else labels
+
+
+def _lines(sheet: Sheet) -> list[Line]:
+    """Without the empty cells at each end of all of them. A line with no tabs is split at its spaces."""
+    lines = [(line, [*map(as_text, cells)]) for line, cells in sheet.rows if any(map(as_text, cells))]
+    lines = [
+        (line, cells[0].split() if sheet.delimiter == "\t" and len(cells) == 1 else cells) for line, cells in lines
+    ]
+    used = {k for _, cells in lines if sum(map(bool, cells)) > 2 for k, cell in enumerate(cells) if cell} or {0}
+    return [(line, cells[min(used) : max(used) + 1]) for line, cells in lines]
+
+
+def _body(lines: list[Line]) -> list[Line]:
+    """Those that are mostly numbers."""
+    return [(k, x) for k, x in lines if 2 * sum(_number(cell) is not None for cell in x) > max(2, sum(map(bool, x)))]
+
+
+def _is_turned(corner: Sequence[str], above: Sequence[list[str]]) -> bool:
+    """Whether its corner, the row above its header or its title says that the rows are of the people met."""
+    title = words(" ".join(text for cells in above for text in cells))
+    said = re.search(rf"\b(rows? (are |of |the |age |is )*({_MET})s?|({_MET})s?( age)?( in| by)? rows?)\b", title)
+    return bool(said) or "met" in map(_whose, corner) or "own" in map(_whose, above[-1][1:] if above else ())
+
+
+def _square(lines: list[Line], place: str) -> tuple[Array, tuple[int, ...]]:
+    body = _body(lines)
+    body = body[1:] if _are_labels([text for text in body[0][1] if text]) else body
+    width, above = mode(len(cells) for _, cells in body), [cells for line, cells in lines if line < body[0][0]]
+    start = int(_are_labels([cells[0] for _, cells in body[:width]]))
+    header, size = above.pop() if above and sum(map(bool, above[-1])) >= width - start else [], width - start
+    for (line, cells), k in product(body, range(start, max(len(cells) for _, cells in body))):
+        cell = "".join(cells[k : k + 1])
+        if cell if k >= width else _number(cell) is None:
+            column = f"`{header[k - width]}`" if header and k < width else k + 1
+            raise InputError(f'{place}, line {line}: column {column} is "{cell[:20]}". Give {size} numbers a row.')
+    matrix = np.array([[_number(cell) for cell in cells[start:width]] for _, cells in body], dtype=float)
+    if (
+        len(matrix) == 3 * size
+        and (matrix[size:-size] <= matrix[:size]).all()
+        and (matrix[:size] <= matrix[-size:]).all()
+    ):
+        matrix = matrix[:size]  # The other two are the ends of each entry's range.
+    rows, columns = map(_unless_placeholders, ([cells[0] for _, cells in body[: start * len(matrix)]], header[-size:]))
+    ages: tuple[int, ...] = ()
+    if rows or columns:
+        matrix, ages = _by_labels(matrix, rows, columns, place)
+    elif len(matrix) != size or size not in UNLABELLED:
+        raise InputError(f"{place} has {len(matrix)} rows and {size} columns, and no ages as labels. {FORMAT}")
+    elif np.allclose(matrix[:-1, -1], matrix[:-1, :-1].sum(axis=1), rtol=0.01):
+        raise InputError(f"{place}: the last column is the total of the others. Label it `total`, or remove it.")
+    return matrix.T if _is_turned(header[:-size], above) else matrix, ages
+
+
+def _long(table: Table, wanted: Wanted | None) -> tuple[Array, tuple[int, ...]]:
+    """A row for each pair of ages."""
+    pair = [k for k, heading in enumerate(table.headings) if "age" in words(heading).split()]
+    whose = [_whose(table.headings[k]) for k in pair]
+    pair = pair[::-1] if whose[0] == "met" or whose[1] == "own" else pair
+    selection = Selection(table, wanted, pair)
+    named = [k for k, x in selection.unused.items() if re.fullmatch(r"(\w+ )*contacts( .*)?|contact rate", words(x))]
+    values = named or selection.take(VALUE, most=1)
+    if whose[0] == whose[1] or len(values) != 1:
+        needs = "the columns `participant_age`, `contact_age` and `contacts`"
+        raise InputError(f"{table.name} has {table.listed_headings}. For a row for each pair of ages, give {needs}.")
+    selection.used |= set(values)
+    selection.without_footnotes()
+    keep_place(selection)
+    keep_everyone(selection, labels_of(selection, ""))
+    account_for_others(selection)
+    cells: dict[tuple[str, ...], float | None] = {}
+    for row in selection.rows:
+        if cells.setdefault(tuple(map(row.text, pair)), value := row.number(values[0])) != value:
+            raise row.error("these two ages already have another figure. Keep one of the rows.")
+    rows, columns = (list(dict.fromkeys(key[k] for key in cells)) for k in (0, 1))
+    for key in (key for key in product(rows, columns) if cells.get(key) is None):
+        raise InputError(f"{table.name} has no figure for ages {key[0]} meeting {key[1]}. Give every pair.")
+    return _by_labels(np.array([[cells[a, b] for b in columns] for a in rows]), rows, columns, table.name)
+
+
+def long_tables(path: Path) -> list[Table]:
+    def score(cells: list[Cell]) -> int:
+        names = [words(as_text(cell)).split() for cell in cells]
+        return SURE * (sum("age" in name for name in names) == 2 < sum(map(bool, names)) < 16)
+
+    return find_tables(path, score)
+
+
+def read_contacts(path: str | Path, wanted: Wanted | None = None) -> Contacts:
     """A symmetric matrix is taken to be per pair of people: one per person is never quite symmetric."""
     path = Path(path)
-    sheets = [[_cells(cells, sheet.delimiter) for _, cells in sheet.rows] for sheet in read_sheets(path)]
-    found = [(matrix, rows) for rows in sheets if (matrix := _square([*map(_numbers, rows)])) is not None]
+    found: dict[str, list[Line] | Table] = {table.sheet: table for table in long_tables(path)}
+    grids = [] if found else [(sheet.name, _lines(sheet)) for sheet in read_sheets(path)]
+    found |= {name: lines for name, lines in sorted(grids, key=lambda x: len(_body(x[1]))) if len(_body(lines)) > 1}
     if not found:
-        raise InputError(f"{path} holds no contact matrix, or one with a gap or a word among its numbers. {FORMAT}")
-    matrix, rows = max(found, key=lambda pair: len(pair[0]))
-    if len(matrix) not in GROUPS:
-        raise InputError(f"{path} has {len(matrix)} age groups, not {GROUPS[0]} to {GROUPS[-1]}. {FORMAT}")
-    _check_labels(rows, path)
+        raise InputError(f"{path} holds no contact matrix. {FORMAT}")
+    name = next(iter(found)) if len(found) == 1 else sheets_for(path, list(found), "contacts", wanted)[0]
+    sheet = f', sheet "{name}"' * bool(name)
+    table = found[name]
+    matrix, ages = _long(table, wanted) if isinstance(table, Table) else _square(table, f"{path}{sheet}")
     if not (np.isfinite(matrix).all() and (matrix >= 0).all() and (matrix + matrix.T).any(axis=0).all()):
         raise InputError(f"{path} has a negative entry, or an age group with no contacts. Give contacts of 0 or more.")
-    return Contacts(matrix, path.name, bool(np.allclose(matrix, matrix.T, rtol=1e-3)))
+    return Contacts(matrix, path.name + sheet, bool(np.allclose(matrix, matrix.T, rtol=1e-3)), ages)
 
 
 def matrices_among(paths: Iterable[Path]) -> list[Path]:

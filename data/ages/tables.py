@@ -1,175 +1,176 @@
 """A user's tables for models with ages, known by their columns: demography, counts of TB, and diabetes."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from tbcalib.data.ages import diabetes
-from tbcalib.data.ages.by_age import AGE_COLUMNS, ByAge, both_sexes, complete, first_age
-from tbcalib.data.diseases.series import filled, only_table, tables_in
-from tbcalib.data.place_rows import rows_of_place
+from tbcalib.data.ages.by_age import ByAge
+from tbcalib.data.figures import Figure, only_table, read_figures
+from tbcalib.data.layout import Subject, indicators_in, tables_in
+from tbcalib.data.place_rows import tables_for_place
+from tbcalib.data.population import POPULATIONS
 from tbcalib.data.selection import Wanted
-from tbcalib.data.tables import Row, Table, files_in, find_tables, one_of, plain_name, stamp
+from tbcalib.data.tables import Table, words
 from tbcalib.data.targets import Target
+from tbcalib.data.titles import COUNT, POPULATION, RATE, Meaning, Unit, known_as
+from tbcalib.data.vocabulary import ALL, UNKNOWN
 from tbcalib.errors import InputError
 
-_YEARS = ("year", "period_start")
-KINDS = {
-    "population": ("population", "people", "n"),
-    "births": ("births_per_1000", "cbr_per_1000"),
-    "deaths": ("death_rate", "mx"),
-    "counts": ("count",),
-}
-"""The names that each kind's column of figures may have."""
-MEASURES = {"notifications": "notifications", "notified_new": "notifications", "deaths": "mortality"}
-"""In a table of counts, the measures that are fitted, and as which indicator."""
-_BOUNDS = (("lower", "lo"), ("upper", "hi"))
 HIGHEST_BIRTHS, HIGHEST_DEATH_RATE = 80, 3
+_PER_1000 = Unit(RATE, 100)
+_PEOPLE = replace(
+    POPULATIONS,
+    name="a population by age",
+    needs="the columns year, age and population",
+    meaning=lambda title: Meaning(POPULATION) if words(title) == "n" else POPULATIONS.meaning(title),
+    usual="",
+    by_age=True,
+    ranged=True,
+)
+_UNDATED = replace(_PEOPLE, dated=False)
+_BIRTHS = {r"(crude birth rate )?(births|cbr) per 1000|cbr": Meaning("births", _PER_1000)}
+_DEATHS = {r"(central )?death rate( m x n)?|mx": Meaning("deaths"), "death rate per 1000": Meaning("deaths", _PER_1000)}
+_COUNTS = {"notifications|notified new": Meaning("notifications"), "deaths": Meaning("mortality")}
+KINDS = {
+    **diabetes.KINDS,
+    "population": (_PEOPLE, ()),
+    "births": (Subject("births", "year and births_per_1000", known_as(_BIRTHS), disease="", ranged=False), ()),
+    "deaths": (Subject("deaths", "year, age and death_rate", known_as(_DEATHS), disease="", by_age=True), ()),
+    "counts": (
+        Subject("counts", "measure, year, age and count", known_as(_COUNTS), unit=Unit(COUNT), by_age=True),
+        ("count",),
+    ),
+}
+"""Each with some columns of which it must have one."""
 
 
-def _rows(table: Table, wanted: Wanted, *, required: bool = True) -> list[Row]:
-    parts = ("residence", "survey") if diabetes.is_by_age(set(table.columns)) else ()
-    return rows_of_place(table, wanted, (*AGE_COLUMNS, *_YEARS, "sex", "measure", *parts), required=required)
+def kind_of(table: Table) -> str:
+    marked = (kind for kind, (_, marks) in KINDS.items() if not marks or table.columns.keys() & marks)
+    return next((kind for kind in marked if indicators_in(table, KINDS[kind][0])), "")
 
 
-def _kind(names: set[str]) -> str | None:
-    if diabetes.is_by_age(names):
-        return diabetes.BY_AGE
-    if not names & set(_YEARS):
-        return None
-    kinds = (
-        kind
-        for kind, columns in KINDS.items()
-        if names & set(columns) and (kind == "births" or names & set(AGE_COLUMNS))
+def _by_age(figures: Sequence[Figure], end: str = "value") -> ByAge:
+    """A table in which every year has every age. Totals, where there are any, are checked."""
+    table, cells = figures[0].row.table, dict[tuple[int, int], float]()
+    for figure in figures:
+        amount = getattr(figure, end) * figure.factor
+        if amount < 0:
+            raise figure.row.error(f"`{figure.heading}` is negative. Give a figure of 0 or more.")
+        if cells.setdefault((figure.year if figure.when.text else 2020, figure.age[0]), amount) != amount:
+            raise figure.row.error(
+                "another group begins at the same age in that year. Keep groups that do not overlap."
+            )
+    years, ages = sorted({year for year, _ in cells}), sorted({age for _, age in cells if age >= 0})
+    if not ages or ages[0]:
+        raise InputError(f"{table.name} has no age group that begins at 0. Give every age.")
+    for figure in (figure for figure in figures if figure.age[1] and figure.age[0] < ages[-1]):
+        if (after := ages[ages.index(figure.age[0]) + 1]) not in (figure.age[1], (figure.age[1] or 0) - 1):
+            raise figure.row.error(f"the next age group begins at {after}. Give groups with no gap and no overlap.")
+    for year in years:
+        if missing := [age for age in ages if (year, age) not in cells]:
+            raise InputError(f"{table.name} has no row for age {missing[0]} in {year}. Give each year the same groups.")
+    values = np.array([[cells[year, age] for age in ages] for year in years])
+    for year, known in zip(years, values, strict=True) if figures[0].is_count else ():
+        total = known.sum() + cells.get((year, UNKNOWN), 0)
+        if end == "value" and abs(total - cells.get((year, ALL), total)) > 0.01 * total:
+            raise InputError(
+                f"{table.name}: the ages in {year} add up to {total:,.0f}, not to the {cells[year, ALL]:,.0f} of all "
+                "ages. Look for groups that overlap or are missing."
+            )
+        known *= total / (known.sum() or 1)  # People of unknown age are shared out.
+    return ByAge(
+        np.array(years) + (2.5 if "period_start" in table.columns else 0.5), tuple(ages), values, table.path.name
     )
-    layouts = (kind for kind, layout in diabetes.LAYOUTS.items() if set(layout.columns) <= names)
-    return next(layouts, None) or next(kinds, None)
-
-
-@lru_cache(maxsize=32)
-def _open(path: Path, _stamp: object) -> list[Table]:
-    return find_tables(path, lambda names: _kind(names) is not None)
 
 
 @dataclass
 class AgeTables:
-    """The tables of each kind that have rows for one place."""
+    """The tables of each kind that have rows for one place, and their figures."""
 
     wanted: Wanted
     tables: dict[str, Table] = field(default_factory=dict)
-
-    def _read(self, kind: str, names: tuple[str, ...] = (), rows: list[Row] | None = None) -> ByAge | None:
-        table = self.tables.get(kind)
-        if table is None or not (column := one_of(table, names or KINDS[kind])):
-            return None
-        year, age = one_of(table, _YEARS), one_of(table, AGE_COLUMNS)
-        rows = _rows(table, self.wanted) if rows is None else rows
-
-        def key(row: Row) -> tuple[int, int]:
-            return row.year(year), first_age(row, age) if age else 0
-
-        cells = both_sexes(rows, key, column, adds_up=kind in ("population", "counts"))
-        return complete(cells, table, 0.5 if year == "year" else 2.5)
+    figures: dict[str, list[Figure]] = field(default_factory=dict)
 
     def population(self) -> ByAge | None:
-        return self._read("population")
+        return _by_age(self.figures["population"]) if "population" in self.figures else None
 
     def population_errors(self) -> ByAge | None:
         """Standard deviations, if the table has 95% ranges."""
-        lower, upper = (self._read("population", names) for names in _BOUNDS)
-        if lower is None or upper is None:
+        figures = self.figures.get("population", [])
+        if all(figure.lower is None and figure.upper is None for figure in figures):
             return None
-        if (upper.values < lower.values).any():
-            raise InputError(f"{upper.source} has an upper bound below its lower one. Check those two columns.")
-        return ByAge(upper.times, upper.ages, (upper.values - lower.values) / 3.92, upper.source)
+        for figure in (x for x in figures if x.lower is None or x.upper is None or x.upper < x.lower):
+            raise figure.row.error("a bound is missing, or the upper is below the lower. Check those two columns.")
+        lower, upper = _by_age(figures, "lower"), _by_age(figures, "upper")
+        return replace(upper, values=(upper.values - lower.values) / 3.92)
 
     def birth_rate(self) -> ByAge | None:
         """Per person."""
-        found = self._read("births")
-        if found and not 1 <= found.values.max() <= HIGHEST_BIRTHS:
-            raise InputError(
-                f"{found.source} has a birth rate of {found.values.max():g}. Give births per 1,000 people."
-            )
-        return found and ByAge(found.times, found.ages, found.values / 1000, found.source)
+        if not (figures := self.figures.get("births")):
+            return None
+        found = _by_age([replace(figure, age=(0, None)) for figure in figures])
+        if not 1 <= (highest := found.values.max() / 100) <= HIGHEST_BIRTHS:
+            raise InputError(f"{found.source} has a birth rate of {highest:g}. Give births per 1,000 people.")
+        return replace(found, values=found.values / 1e5)
 
     def death_rates(self) -> ByAge | None:
-        found = self._read("deaths")
-        if found and np.median(found.values) > HIGHEST_DEATH_RATE / 10:
+        if not (figures := self.figures.get("deaths")):
+            return None
+        found = _by_age(figures)
+        found = found if figures[0].factor == 1 else replace(found, values=found.values / 1e5)
+        if np.median(found.values) > HIGHEST_DEATH_RATE / 10:
             raise InputError(f"{found.source} has death rates up to {found.values.max():g}. Give deaths per person.")
         return found
 
     def diabetes(self) -> list[Target]:
         """From the best of the tables."""
-        kind = next((kind for kind in diabetes.LAYOUTS if kind in self.tables), None)
-        if kind is None:
-            return []
-        rows, layout = _rows(self.tables[kind], self.wanted), diabetes.LAYOUTS[kind]
-        return diabetes.prevalence(filled(rows, layout.columns[0], self.wanted), layout)
+        kinds = (kind for kind in diabetes.KINDS if kind != diabetes.BY_AGE and kind in self.figures)
+        return diabetes.prevalence(next((self.figures[kind] for kind in kinds), []))
 
     def diabetes_by_age(self) -> list[tuple[tuple[int, int | None], Target]]:
-        if (table := self.tables.get(diabetes.BY_AGE)) is None:
-            return []
-        column = one_of(table, list(diabetes.FIGURES))
-        rows = filled(_rows(table, self.wanted), column, self.wanted)
-        found = diabetes.by_age(rows, column) if rows else []
-        if len(found) < len(rows):
-            self.wanted.say(
-                f"{table.path.name}: {len(rows)} rows give {len(found)} figures by age. Sexes and kinds of residence "
-                "are pooled by `n`, unless they have a total. Rows for all ages are not used."
-            )
-        return found
+        return diabetes.by_age(self.figures[diabetes.BY_AGE], self.wanted) if diabetes.BY_AGE in self.figures else []
 
-    def counts(self) -> tuple[dict[str, ByAge], list[str]]:
-        """By indicator; and the measures that are passed over."""
-        if (table := self.tables.get("counts")) is None:
-            return {}, []
-        if "measure" not in table.columns:
-            raise InputError(f"{table.name} lacks the column `measure`. Add it, with one of {', '.join(MEASURES)}.")
-        by_indicator: dict[str, list[Row]] = {}
-        for row in _rows(table, self.wanted):
-            by_indicator.setdefault(MEASURES.get(plain_name(row.text("measure")), ""), []).append(row)
-        others = sorted({row.text("measure") for row in by_indicator.pop("", ())})
-        if not by_indicator:
-            raise InputError(f"{table.name} has no `measure` that can be fitted. Give {', '.join(MEASURES)}.")
-        found = {name: read for name, rows in by_indicator.items() if (read := self._read("counts", rows=rows))}
-        return found, others
+    def counts(self) -> dict[str, ByAge]:
+        """By indicator."""
+        figures = self.figures.get("counts", [])
+        names = dict.fromkeys(figure.meaning.indicator for figure in figures)
+        return {name: _by_age([figure for figure in figures if figure.meaning.indicator == name]) for name in names}
 
 
-def _is_undated(names: set[str]) -> bool:
-    return _kind(names | {"year"}) == "population" and not names & set(_YEARS)
+def _undated(paths: Iterable[Path]) -> Table | None:
+    return only_table((table.path for table in tables_in(paths) if not kind_of(table)), _UNDATED, POPULATION)
 
 
 def undated_population(paths: Iterable[Path], wanted: Wanted) -> ByAge | None:
     """A table of ages and people with no column of years."""
-    if (table := only_table(tables_in(paths, _is_undated), "a population by age")) is None:
-        return None
-    age, column = one_of(table, AGE_COLUMNS), one_of(table, KINDS["population"])
-    return complete(both_sexes(_rows(table, wanted), lambda row: (2020, first_age(row, age)), column), table)
+    table = _undated(paths)
+    return None if table is None else _by_age(read_figures(table, _UNDATED, wanted))
 
 
 def age_tables(paths: Iterable[Path]) -> list[Table]:
     """The tables by age among some files and folders."""
-    return [table for given in paths for path in files_in(given) for table in _open(path, stamp(path))]
+    return list(filter(kind_of, tables_in(paths)))
 
 
 def holds_ages(path: Path) -> bool:
     """Whether a file or folder has a table that `age_tables` or `undated_population` reads."""
-    return bool(age_tables([path]) or tables_in([path], _is_undated))
+    return bool(age_tables([path]) or _undated([path]))
 
 
-def tables_for(tables: Iterable[Table], wanted: Wanted) -> AgeTables:
-    """A table with a column of countries is passed over if it lacks the place."""
+def tables_for(tables: Sequence[Table], wanted: Wanted) -> AgeTables:
+    """A table with a column of countries is passed over if it lacks the place. Of a workbook's sheets of one kind,
+    the place's are taken."""
     found = AgeTables(wanted)
-    for table in tables:
-        if not table.rows:
-            raise InputError(f"{table.name} has a header but no rows. Fill it in, or leave it out.")
-        if _rows(table, wanted, required=False):
-            first = found.tables.setdefault(kind := str(_kind(set(table.columns))), table)
-            if first is not table:
-                raise InputError(
-                    f"{first.name} and {table.name} both hold {kind} for this place. Give one with --data."
-                )
+    for path, kind in dict.fromkeys((table.path, kind_of(table)) for table in tables):
+        subject = KINDS[kind][0]
+        sheets = tables_for_place(
+            [table for table in tables if (table.path, kind_of(table)) == (path, kind)], subject.name, wanted
+        )
+        if figures := [x for table in sheets for x in read_figures(table, subject, wanted, required=False)]:
+            if (first := found.tables.setdefault(kind, sheets[0])).path != path:
+                raise InputError(f"{first.name} and {path} both hold {kind} for this place. Give one with --data.")
+            found.figures[kind] = figures
     return found

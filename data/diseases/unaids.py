@@ -1,87 +1,75 @@
-"""UNAIDS's estimates, with a row for each indicator and year."""
+"""UNAIDS's estimates: AIDSinfo's downloads, or a table of the user's own."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from tbcalib.data.diseases.series import as_target, bound_columns, only_table, tables_in
-from tbcalib.data.selection import Selection, Wanted
-from tbcalib.data.tables import Row, Table, plain_name
-from tbcalib.data.targets import Target
-from tbcalib.text import listed
+from tbcalib.data.figures import read_figures
+from tbcalib.data.layout import Subject, indicators_in, tables_in
+from tbcalib.data.selection import Wanted, counted, tell
+from tbcalib.data.tables import Table
+from tbcalib.data.targets import Target, as_target, check_leaps
+from tbcalib.data.titles import COUNT, PERCENT, Meaning, Unit, known_as
+from tbcalib.errors import InputError
 
-COVERAGE, _COVERAGE_COLUMN = "art_coverage", "art_coverage_pct"
+COVERAGE = "art_coverage"
 INDICATORS = {
     "new_infections": "incidence",
     "aids_deaths": "mortality",
     "plhiv": "prevalence",
-    _COVERAGE_COLUMN: COVERAGE,
+    "art_coverage_pct": COVERAGE,
 }
 FORMAT = f"a table of UNAIDS's estimates with the columns year, indicator ({', '.join(INDICATORS)}), value, lo and hi"
+_MEANINGS = {
+    r"new (hiv )?infections": Meaning("incidence", Unit(COUNT)),
+    r"aids (related )?deaths": Meaning("mortality", Unit(COUNT)),
+    r"plhiv|people living with hiv": Meaning("prevalence", Unit(COUNT)),
+    r"art coverage|(coverage )?people (living with hiv )?receiving art coverage"
+    r"|coverage people (living with hiv )?receiving art": Meaning(COVERAGE, PERCENT),
+}
+_SUBJECT = Subject("UNAIDS's estimates", FORMAT, known_as(_MEANINGS), disease="hiv|aids|hiv aids", further=("edition",))
 
 
-def find(paths: Iterable[Path]) -> Table | None:
-    tables = tables_in(paths, lambda names: {"year", "indicator", "value"} <= names)
-    return only_table((t for t in tables if any(_indicator(row) for row in t)), "UNAIDS's estimates")
+def find(paths: Iterable[Path]) -> list[Table]:
+    return [table for table in tables_in(paths) if indicators_in(table, _SUBJECT)]
 
 
-def find_all(paths: Sequence[Path]) -> list[Table]:
-    """That table, and one with a column for the coverage of ART."""
-    wide = only_table(tables_in(paths, lambda names: {"year", _COVERAGE_COLUMN} <= names), "the coverage of ART")
-    return [table for table in (find(paths), wide) if table]
+def _targets(table: Table, wanted: Wanted, *, required: bool) -> list[Target]:
+    """Of the editions in a table, that which reaches furthest."""
+    figures = read_figures(table, _SUBJECT, wanted, required=required)
+    if len({figure.cell("edition") for figure in figures}) > 1:
+        edition = max((figure.year, figure.cell("edition")) for figure in figures)[1]
+        figures = [figure for figure in figures if figure.cell("edition") == edition]
+        wanted.say(f"Of the editions in {table.path.name}, {edition} is used.")
+    if zeros := [figure for figure in figures if not (figure.value or figure.upper)]:
+        tell(wanted, table, f"{counted(len(zeros), 'figure')} left out: zero with no range.")
+    covered = [figure for figure in figures if figure.meaning.indicator == COVERAGE and figure.value]
+    if covered and max(figure.amount for figure in covered) < 0.01:
+        raise covered[0].row.error("ART coverage is under 1% in every year. Write 62% as 62, not as 0.62.")
+    targets = [as_target(figure, figure.factor) for figure in figures if figure.value or figure.upper]
+    check_leaps(targets, lambda target: target.value)
+    return [replace(target, source=table.path.name) for target in targets]
 
 
-def _indicator(row: Row) -> str:
-    return COVERAGE if _is_wide(row) else INDICATORS.get(plain_name(row.text("indicator")), "")
-
-
-def _is_wide(row: Row) -> bool:
-    return _COVERAGE_COLUMN in row.table.columns
-
-
-def _figure(row: Row, column: str, is_share: bool) -> float | None:
-    """A share is written as a percentage, with or without its sign."""
-    number = row.number(column, percent=is_share)
-    return number / 100 if number and is_share and not row.text(column).endswith("%") else number
-
-
-def _target(row: Row, indicator: str) -> Target | None:
-    """A flag marks a limit. `<100` says only that the truth is below 100, and `>95` cannot be fitted."""
-    columns = [_COVERAGE_COLUMN if _is_wide(row) else "value", *bound_columns(row.table)]
-    value, lower, upper = (_figure(row, column, indicator == COVERAGE) for column in columns)
-    flags = [row.text(f"{column}_flag") for column in columns]
-    if unknown := set(flags) - {"", "<", ">"}:
-        raise row.error(f'a flag is "{unknown.pop()[:20]}". Write < or >, or leave it empty.')
-    if value is None or flags[0] == ">":
-        return None
-    if flags[0] == "<":
-        return as_target(row, indicator, 0, 0, max(value, upper or 0))
-    if value == 0 and not upper:
-        return None
-    if flags[2] == ">" and indicator == COVERAGE:
-        upper = 1
-    return as_target(row, indicator, value, 0 if flags[1] == "<" else lower, upper)
-
-
-def latest_edition(rows: list[Row]) -> tuple[list[Row], str]:
-    """Of rows that say their `edition`, those of the one that reaches furthest, and its name if there were others."""
-    editions = {row.text("edition") for row in rows}
-    latest = max(rows, key=lambda row: (row.year(), row.text("edition"))).text("edition") if len(editions) > 1 else ""
-    return [row for row in rows if len(editions) == 1 or row.text("edition") == latest], latest
-
-
-def series(rows: list[Row], wanted: Wanted) -> list[Target]:
-    """Numbers of people, and coverage as a share."""
-    if not rows:
-        return []
-    selection = Selection(rows[0].table, wanted, rows=rows)
-    unknown = listed(row.text("indicator") for row in rows if not _indicator(row))
-    selection.keep(lambda row: bool(_indicator(row)), f"no use is known for {unknown}")
-    found = {row: _target(row, _indicator(row)) for row in selection.rows}
-    selection.keep(lambda row: found[row] is not None, "empty, zero with no range, or only a lower limit")
-    targets = list(filter(None, found.values()))
-    covered = [target for target in targets if target.indicator == COVERAGE and not target.is_limit]
-    if covered and max(target.value for target in covered) < 0.01:
-        raise next(row for row in rows if row.place == covered[0].origin).error(
-            "ART coverage is under 1% in every year. Write 62% as 62, not as 0.62."
-        )
-    return targets
+def series(
+    tables: Sequence[Table], wanted: Wanted, indicators: Iterable[str] = INDICATORS.values(), *, furthest: bool = False
+) -> list[Target]:
+    """Numbers of people, and coverage as a share. Editions are never spliced, so each indicator is from one table:
+    that which has the most of them, or with `furthest` that whose series ends latest."""
+    sizes = {table: len(indicators_in(table, _SUBJECT)) for table in tables}
+    read = {x: _targets(x, wanted, required=sizes[x] == max(sizes.values()) and not furthest) for x in tables}
+    found = []
+    for indicator in indicators:
+        ranks = {}
+        for table, targets in read.items():
+            if years := [t.year for t in targets if t.indicator == indicator and not (furthest and t.is_limit)]:
+                ranks[table] = (furthest * max(years), sizes[table], max(years))
+        best = [table for table, rank in ranks.items() if rank == max(ranks.values())]
+        if len(best) > 1:
+            raise InputError(f"{best[0].name} and {best[1].name} both hold HIV's {indicator}. Give one with --data.")
+        for table in ranks.keys() - best:
+            tell(wanted, table, f"its {indicator} is not used, but that of {best[0].path.name}.")
+        found += [target for table in best for target in read[table] if target.indicator == indicator]
+    for table in (table for table, targets in read.items() if not targets):
+        wanted.say(f"{table.path.name} has no figures for {wanted.place.name}.")
+    return found

@@ -3,8 +3,10 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
+from tbcalib.data.countries import country_name
+from tbcalib.data.groups import account_for_others, keep_everyone, labels_of
 from tbcalib.data.monthly import Report, provisional_reports, year_to_date
-from tbcalib.data.place_rows import keep_whole
+from tbcalib.data.place_rows import keep_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Row
@@ -49,7 +51,7 @@ class CountryData:
         chosen = {kind: collection.choose(kind, iso3) for kind in kinds}
         self.iso3, self.collection, self._rows = iso3, collection, dict[str, list[Row]]()
         self.files: dict[str, WhoFile] = {kind: file for kind, (file, _) in chosen.items() if file}
-        self._wanted = Wanted(Place(iso3, iso3, ()), [] if notes is None else notes)
+        self._wanted = Wanted(Place(country_name(iso3), iso3, ()), [] if notes is None else notes)
         self._wanted.notes.extend([*collection.notes, *(note for _, note in chosen.values() if note)])
 
     def rows(self, kind: str) -> list[Row]:
@@ -59,7 +61,11 @@ class CountryData:
             selection = Selection(
                 table, self._wanted, ("country", "iso2", "year"), self.files[kind].countries[self.iso3]
             )
-            self._rows[kind] = selection.rows if kind in _BY_GROUP else keep_whole(selection)
+            if kind not in _BY_GROUP:
+                keep_place(selection)
+                keep_everyone(selection, labels_of(selection))
+                account_for_others(selection, published=True)
+            self._rows[kind] = selection.rows
         return self._rows.get(kind, [])
 
     def say(self, note: str) -> None:

@@ -12,8 +12,9 @@ from pathlib import Path
 from tbcalib.data.countries import find_country
 from tbcalib.data.numbers import readings
 from tbcalib.data.sheets import Cell
-from tbcalib.data.tables import Row, Table, find_tables, plain_names, stamp, words
+from tbcalib.data.tables import SURE, Row, Table, find_tables, plain_names, stamp, words
 from tbcalib.data.titles import who_column
+from tbcalib.data.vocabulary import ANY, COUNTRY, level_of
 from tbcalib.errors import InputError
 from tbcalib.hashes import hash_of_file
 
@@ -104,7 +105,10 @@ _NO_FIGURES = ("year", "iso_numeric", "e_pop_num", "report_frequency", "report_c
 def _names(cells: list[Cell]) -> list[str]:
     """A column keeps its name if the table has the other too."""
     names, titles = plain_names(cells), ("estimated_", "case_notification_rate", "total_of_new")
-    usual = (_RENAMED.get(name) or (name.startswith(titles) and who_column(name)) for name in names)
+    usual = [_RENAMED.get(name) or (name.startswith(titles) and who_column(name)) for name in names]
+    places = [k for k, name in enumerate(names) if level_of(name) in (COUNTRY, ANY)]
+    if places and not {"iso3", "country", _BANKS_CODE} & {*names, *usual}:
+        usual[places[0]] = "country"
     return [other if other and other not in names else name for name, other in zip(names, usual, strict=True)]
 
 
@@ -184,17 +188,18 @@ class WhoFile:
         return f"{year} report" if as_downloaded or fetched else f"up to {self.last_year}"
 
 
-def _is_header(names: set[str]) -> bool:
+def _score(cells: list[Cell]) -> int:
+    names = set(_names(cells))
     has_places = names & {"iso3", "country"}
     kinds = (
         kind for name, kind in KINDS.items() if has_places or name == "income" or not (kind.by_country or name == OTHER)
     )
-    return len(names) > 1 and any(kind.matches(names) for kind in kinds)
+    return SURE * (len(names) > 1 and any(kind.matches(names) for kind in kinds))
 
 
 @lru_cache(maxsize=24)
 def _open(path: Path, _stamp: object) -> tuple[WhoFile, ...]:
-    return tuple(map(WhoFile, find_tables(path, _is_header, _names)))
+    return tuple(map(WhoFile, find_tables(path, _score, _names)))
 
 
 def open_who_file(path: Path) -> tuple[WhoFile, ...]:

@@ -176,8 +176,8 @@ def test_any_country_takes_a_table_of_diabetes(who_folder, tmp_path, text, indic
     [
         ("iso3,year,diabetes_prevalence\nTUR,2015,0.06", "needs the prevalence of diabetes in Namibia"),
         ("year,diabetes_prevalence\n2015,6", "Write 8.5% as 0.085"),
-        ("year,diabetes_prevalence\n2015,.06\n2015,.07", "already has another figure"),
-        ("year,sex,prevalence\n2015,male,.06", "only one sex"),
+        ("year,diabetes_prevalence\n2015,.06\n2015,.07", "line 2 has another figure"),
+        ("year,sex,prevalence\n2015,male,.06", '`sex` is "male", and no row'),
     ],
 )
 def test_a_faulty_table_of_diabetes_is_explained(who_folder, tmp_path, text, message):

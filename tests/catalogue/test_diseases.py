@@ -46,9 +46,7 @@ def test_every_row_that_is_left_out_is_counted(tmp_path):
     }
     assert notes >= {
         'unaids.csv: 1 row left out: no use is known for "orphans".',
-        "unaids.csv: 1 row left out: empty, zero with no range, or only a lower limit.",
-        "malaria.csv: 1 row left out: no figure in `deaths`.",
-        "nets.csv: 1 row left out: no figure in `itn_use`.",
+        *(f"{name}.csv: 1 cell left out: empty, or only a lower limit." for name in ("unaids", "malaria", "nets")),
     }
 
 
@@ -161,10 +159,10 @@ def test_counts_become_rates_and_flags_become_limits(tmp_path):
     [
         ("hiv", [fake_diseases.nets()], "Give --data a table of UNAIDS"),
         ("hiv", [fake_diseases.unaids("ZAF")], "no rows for the place"),
-        ("hiv", [fake_diseases.unaids("UGA")] * 2, "both hold UNAIDS"),
+        ("hiv", [fake_diseases.unaids("UGA")] * 2, "both hold HIV's incidence"),
         ("hiv", [fake_diseases.unaids("UGA").assign(value=0.5, lo=0.4, hi=0.6)], "Write 62% as 62"),
         ("malaria", [fake_diseases.malaria()], "needs the use of nets"),
-        ("malaria", [fake_diseases.malaria().drop(columns="deaths")], "lacks the column `deaths`"),
+        ("malaria", [fake_diseases.malaria().drop(columns="deaths")], "no figure for mortality.*cases and deaths"),
         ("malaria", [fake_diseases.malaria(), fake_diseases.nets().assign(itn_use=55)], "write 55% as 0.55"),
     ],
 )

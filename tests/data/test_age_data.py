@@ -46,7 +46,7 @@ def test_a_population_is_the_same_however_it_is_laid_out(tmp_path):
         (lambda t: t[t.age > 0], "begins at 0"),
         (lambda t: t.assign(age=t.age.replace(5, "05-Sep")), "line 3.*Spreadsheets turn"),
         (lambda t: pd.concat([t, t[:1].assign(population=7)]), "line 2 has another figure"),
-        (lambda t: t.assign(sex="male"), "no figure for both sexes"),
+        (lambda t: t.assign(sex="male"), '`sex` is "male", and no row'),
         (lambda t: t.assign(population=-t.population), "negative"),
         (lambda t: pd.concat([t, t[:1].assign(age="all")]), "groups that overlap or are missing"),
         (lambda t: t[t.age % 10 == 0], "no age group that begins at 5"),
@@ -87,24 +87,17 @@ def test_a_matrix_is_the_same_however_it_is_labelled(tmp_path, labels, separator
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
-        (fake_ages.contacts()[:-2], "no contact matrix"),
-        (fake_ages.contacts()[:-1], "no contact matrix"),
-        (fake_ages.contacts()[:, :-1], "no contact matrix"),
-        (np.where(np.eye(16, k=14), np.nan, 1), "no contact matrix"),
-        (fake_ages.contacts(8), "8 age groups"),
+        (fake_ages.contacts()[:-2], "14 rows and 16 columns"),
+        (fake_ages.contacts()[:-1], "15 rows and 16 columns"),
+        (fake_ages.contacts()[:, :-1], "16 rows and 15 columns"),
+        (np.where(np.eye(16, k=14), np.nan, 1), 'line 1: column 15 is "nan"'),
+        (fake_ages.contacts(8), "8 rows and 8 columns, and no ages"),
         (-fake_ages.contacts(), "negative"),
     ],
 )
 def test_a_faulty_matrix_is_explained(tmp_path, matrix, message):
     np.savetxt(tmp_path / "m.csv", matrix, delimiter=",")
     with pytest.raises(InputError, match=message):
-        read_contacts(tmp_path / "m.csv")
-
-
-def test_a_matrix_in_alphabetical_order_is_refused(tmp_path):
-    names = sorted(f"{age}-{age + 4}" for age in range(0, 80, 5))
-    pd.DataFrame(fake_ages.contacts(), names, names).to_csv(tmp_path / "m.csv")
-    with pytest.raises(InputError, match="begin at 0, 10, 15, 20"):
         read_contacts(tmp_path / "m.csv")
 
 

@@ -131,16 +131,17 @@ HEADER = "item,cost,lower,upper,currency,year\n"
         (HEADER + "x ray,3,,,USD,2025", 'line 2.*Did you mean "xray"'),
         (HEADER + "xray,3,4,5,USD,2025", "needs a `lower` above zero and an `upper` around it"),
         (HEADER + "xray,-3,,,USD,2025", "negative"),
-        (HEADER + "xray,3,,,USD,2025\nxray,4,,,USD,2025", "has a row already"),
+        (HEADER + "xray,3,,,USD,2025\nxray,4,,,USD,2025", "line 3: line 2 has another figure for xray"),
+        (HEADER + "xray,3,,,USD,2024\nxray,4,,,USD,2025", "has a row already"),
         (HEADER + "xray,3,,,USD,2025\ncontact,4,,,INR,2025", "Convert them to one"),
-        ("item,cost\nxray,3", "lacks the column `currency`"),
+        ("item,cost,year\nxray,3,2025", "lacks the column `currency`"),
         ("thing,price\nxray,3", "`thing`, `price`"),
     ],
 )
 def test_a_bad_table_of_costs_is_refused(tmp_path, text, message):
     (tmp_path / "costs.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        Terms().but(tmp_path / "costs.csv")
+        Terms().but(tmp_path / "costs.csv", Place("Kenya", "KEN", ()))
 
 
 @pytest.mark.parametrize("context", [toy_tb.CONTEXT, {}], ids=["with an income", "without"])
@@ -150,6 +151,6 @@ def test_the_printed_costs_can_be_given_back_with_one_changed(context, tmp_path)
     table.loc["xray", ["cost", "lower", "upper", "year"]] = 3, None, None, 2025
     table.to_csv(tmp_path / "costs.csv")
     usual = Terms().unit_costs(problem)
-    found = Terms().but(tmp_path / "costs.csv")[0].unit_costs(problem)
+    found = Terms().but(tmp_path / "costs.csv", problem.place)[0].unit_costs(problem)
     assert (found["xray"].basis, found["xray"].upper) == ("yours", 4.5)
     assert found == usual | {"xray": found["xray"]}

@@ -2,9 +2,9 @@ import openpyxl
 import pytest
 
 import tbcalib
-from tbcalib.data.targets import read_targets
+from tbcalib.data.target_file import read_targets
 from tbcalib.errors import InputError
-from tbcalib.limits import TABLE_BYTES
+from tbcalib.limits import UNPACKED_BYTES
 
 pytestmark = pytest.mark.any_pymc
 
@@ -62,7 +62,7 @@ def test_a_workbook_is_read_from_whichever_sheet_has_the_table(tmp_path):
         (HEADER + "incidence,2018,-1,,", "negative"),
         (HEADER + "incidence,2018,0,,", "upper limit"),
         (HEADER + "incidence,2018,inf,,", "not a number"),
-        (HEADER + "incidence,2018,<5,,", "not a number"),
+        (HEADER + "incidence,2018,~5,,", "not a number"),
         (HEADER + "incidence,18,199,,", "four digits"),
         (HEADER + "incidence,2018,,,", "no `value`"),
         (HEADER + "incidence,2018,9,6,5,7,15", "line 2.*more cells"),
@@ -72,11 +72,11 @@ def test_a_workbook_is_read_from_whichever_sheet_has_the_table(tmp_path):
         (HEADER + "incidense,2018,199,,", 'Did you mean "incidence"'),
         (HEADER + "incidence,1950,199,,", "outside the model's years"),
         (HEADER.replace(",", ";") + "incidence;2018;1.250;;", "could be 1.25 or 1250"),
-        ("indicator,year,value,lci,uci\nincidence,2018,199,136,273", "lacks the column `lower` and `upper`"),
+        ("indicator,year,value,min,max\nincidence,2018,199,136,273", "`min` is not understood"),
         ("indicator,year,value,unit\nincidence,2018,199,per month", "per month"),
         ("country,indicator,year,value\nKenya,incidence,2018,199", "no rows for the place"),
-        ("indicator,year,value,value\nincidence,2018,199,200", "two columns"),
-        (HEADER, "no targets"),
+        ("indicator,year,value,value\nincidence,2018,199,200", "beside `value`, `value` has another"),
+        (HEADER, "no rows"),
         ("<!DOCTYPE html><html>", "web page"),
         ("", "empty"),
     ],
@@ -89,8 +89,8 @@ def test_a_faulty_file_is_refused_with_its_line(tmp_path, text, message):
 
 def test_a_file_over_the_limit_is_refused(tmp_path):
     with (tmp_path / "t.csv").open("wb") as file:
-        file.truncate(TABLE_BYTES.most + 1)
-    with pytest.raises(InputError, match="over the limit of 50 MB"):
+        file.truncate(UNPACKED_BYTES.most + 1)
+    with pytest.raises(InputError, match="the limit is 400,000,000"):
         read_targets(tmp_path / "t.csv")
 
 

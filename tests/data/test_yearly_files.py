@@ -13,7 +13,7 @@ from tbcalib.data.places import Place
 from tbcalib.data.population import read_population
 from tbcalib.data.selection import Wanted
 from tbcalib.data.sheets import read_sheets
-from tbcalib.data.targets import read_targets
+from tbcalib.data.target_file import read_targets
 from tbcalib.errors import InputError
 
 pytestmark = pytest.mark.any_pymc
@@ -109,7 +109,7 @@ def test_a_column_that_changes_the_meaning_is_named_in_a_refusal(read, heading, 
     [
         (f"Population in thousands\n{OWN}\n{ROW}", 'says "thousands". Add a column `unit`'),
         (f"Number of cases\n{OWN}\n{ROW}", 'says "number of"'),
-        ("indicator,year,value (per 100k adults)\nincidence,2019,250", "lacks the column `value`"),
+        ("indicator,year,value (per 100k adults)\nincidence,2019,250", r"It has .*`value \(per 100k adults\)`"),
     ],
 )
 def test_a_unit_that_is_in_doubt_is_refused(read, text, message):
@@ -123,7 +123,7 @@ def test_groups_are_left_out_beside_everyone_and_other_columns_are_noted(read):
     assert found == RANGED
     assert '1 row left out: `sex` has "Male"' in notes
     assert "not read: `team`" in notes
-    with pytest.raises(InputError, match="differ in `team`"):
+    with pytest.raises(InputError, match=r'`team` is not understood.*"Red", "Blue"'):
         read(f"team,{OWN}\nRed,{ROW}\nBlue,incidence,2019,9,8,10")
     with pytest.raises(InputError, match=r"line 4: `age` is"):
         read(f"{text}\nBoth,15+,A,prevalence,2019,9,8,10")
@@ -200,7 +200,7 @@ def test_ihmes_figures_keep_their_own_meaning(read):
         IHME + rows + row("Incidence", "Rate", "250,400,150") + row("Prevalence", "Rate", "25000,26000,24000")
     )
     assert found == [*RANGED, ("mortality_hiv_negative", 2019, 30, 20, 40)]
-    for note in ("3 rows left out: no use", "Age-standardized", "1 figure left out"):
+    for note in ('no use is known for "Prevalence"', "Age-standardized", "Malaria", "percents", "the same people"):
         assert note in notes
     assert "not read" not in notes
 
@@ -226,7 +226,7 @@ def test_a_title_is_understood_whole_or_not_at_all(read, title, indicator, rate)
     if indicator:
         assert read(text)[0][0][:3] == (indicator, 2019, rate)
     else:
-        with pytest.raises(InputError, match=f"columns seem to be `Entity`, `Year`, `{title[:20]}"):
+        with pytest.raises(InputError, match=f"It has `Entity`, `Year`, `{title[:20]}"):
             read(text)
 
 

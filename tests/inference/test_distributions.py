@@ -8,7 +8,7 @@ import toys
 from scipy import stats
 
 import tbcalib
-from tbcalib.data.targets import read_targets
+from tbcalib.data.target_file import read_targets
 from tbcalib.errors import InputError
 from tbcalib.inference.likelihood import Likelihood
 from tbcalib.validation.replication import simulate

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from tbcalib.data.diseases import unaids
-from tbcalib.data.place_rows import rows_of_place
 from tbcalib.data.selection import Wanted
 from tbcalib.data.tables import Table
 from tbcalib.data.targets import Target, without_repeats
@@ -29,20 +28,10 @@ def _as_share(target: Target, indicator: str, whole: float) -> Target:
 
 def hiv_targets(tables: Sequence[Table], wanted: Wanted) -> tuple[list[Target], list[str]]:
     """Each series from one table and one edition: that which reaches furthest."""
-    found: dict[str, list[list[Target]]] = {PREVALENCE: [], COVERAGE: []}
-    place, notes = wanted.place, []
-    for table in tables:
-        rows, edition = unaids.latest_edition(rows_of_place(table, wanted, required=False))
-        notes += [f"Of the editions in {table.path.name}, {edition} is used."] if edition else []
-        notes += [] if rows else [f"{table.path.name} has no rows for {place.name}."]
-        series = [t for t in without_repeats(unaids.series(rows, wanted)) if t.year >= FIRST_YEAR and not t.is_limit]
-        people = [(t, float(place.people(np.array(t.year + 0.5)))) for t in series if t.indicator == "prevalence"]
-        found[PREVALENCE].append([_as_share(target, PREVALENCE, whole) for target, whole in people])
-        covered = [t for t in series if t.indicator == unaids.COVERAGE and t.value >= LEAST_COVERAGE]
-        found[COVERAGE].append([_as_share(target, COVERAGE, 1) for target in covered])
-    targets = []
-    for name, candidates in found.items():
-        if best := max(filter(None, candidates), key=lambda series: series[-1].year, default=[]):
-            notes.append(f"`{name}` of {year_span([target.year for target in best])} is from {best[0].source}.")
-            targets += best
-    return targets, notes
+    given = without_repeats(unaids.series(tables, wanted, ("prevalence", unaids.COVERAGE), furthest=True))
+    series = [target for target in given if target.year >= FIRST_YEAR and not target.is_limit]
+    people = [(t, float(wanted.place.people(np.array(t.year + 0.5)))) for t in series if t.indicator == "prevalence"]
+    covered = [t for t in series if t.indicator == unaids.COVERAGE and t.value >= LEAST_COVERAGE]
+    found = [_as_share(t, PREVALENCE, whole) for t, whole in people], [_as_share(t, COVERAGE, 1) for t in covered]
+    notes = [f"`{x[0].indicator}` of {year_span([t.year for t in x])} is from {x[0].source}." for x in found if x]
+    return [*found[0], *found[1]], notes

@@ -96,7 +96,7 @@ def setting_for(
     people, deaths = fine.at(np.array([NOW])).summed(covid.AGES).values[0], death_rates_of(place, tables)
     if not (people > 0).all() or people.sum() < 1e4:
         raise InputError(f"{fine.source} has too few people. Give numbers, not thousands or shares, for every age.")
-    matrix = contacts_of(named_place(country or CONTACTS_OF), contacts)
+    matrix = contacts_of(named_place(country or CONTACTS_OF), contacts, wanted.notes)
     pairs = pair_rates(matrix, fine, len(covid.AGES))
     by_age = {name: table["values"] for name, table in published_facts("covid").items()}
     by_age["people_share"] = people / people.sum()

@@ -9,11 +9,11 @@ from tbcalib.catalogue.covid.responses import RESPONSES
 from tbcalib.catalogue.spec import ModelSpec
 from tbcalib.data.ages.tables import age_tables, tables_for
 from tbcalib.data.diseases import unaids
-from tbcalib.data.place_rows import rows_of_place
 from tbcalib.data.selection import Wanted
-from tbcalib.evidence.gather import Evidence, with_own_population
+from tbcalib.evidence.gather import Evidence
 from tbcalib.evidence.inputs import ModelInputs, ModelSetup, trend_knots
-from tbcalib.evidence.national import evidence_of, fitted, require
+from tbcalib.evidence.national import account_for, evidence_of, fitted
+from tbcalib.evidence.own_population import with_own_population
 from tbcalib.evidence.own_targets import named_place
 from tbcalib.evidence.pyramids import populated
 from tbcalib.evidence.request import Needs, Request
@@ -26,13 +26,12 @@ FIRST_KNOT, FIRST_ART_KNOT, SPACING = 1990, 2003, 3
 
 
 def _gather(request: Request) -> Evidence:
-    place, table = named_place(request.country), unaids.find(request.paths)
-    require(table, request, unaids.FORMAT)
-    wanted = Wanted(place)
-    counts = unaids.series(rows_of_place(table, wanted), wanted) if table else []
+    place, tables = named_place(request.country), unaids.find(request.paths)
+    account_for(tables, request, unaids.FORMAT, wanted := Wanted(place))
+    counts = unaids.series(tables, wanted)
     by_age = tables_for(age_tables(request.paths), wanted)
     place = populated(place, by_age) if request.population is None else with_own_population(request.population, wanted)
-    found = evidence_of(place, counts, table, "UNAIDS's estimates", [unaids.COVERAGE])
+    found = evidence_of(place, counts, tables, "UNAIDS's estimates", [unaids.COVERAGE])
     return replace(found, by_age=by_age, notes=wanted.notes)
 
 

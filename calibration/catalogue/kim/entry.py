@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from tbcalib.catalogue.spec import ModelSpec
-from tbcalib.data.ages.tables import MEASURES
 from tbcalib.data.studies import published_counts
 from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
@@ -69,9 +68,7 @@ def _published(inputs: ModelInputs, pyramid: Pyramid) -> list[Target]:
         return found + who_shares(inputs, max((target.year for target in found), default=inputs.until))
     if inputs.request.by_age:
         raise InputError("--by-age adds WHO's shares to WHO's estimates, but national counts are fitted. Leave it out.")
-    counts, others = evidence.by_age.counts()
-    if others:
-        inputs.notes.append(f"The measures {', '.join(MEASURES)} are fitted, so not these: {', '.join(others)}.")
+    counts = evidence.by_age.counts()
     covered = {(indicator, int(time)) for indicator, table in counts.items() for time in table.times}
     totals = [
         target

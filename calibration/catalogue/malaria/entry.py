@@ -10,14 +10,14 @@ import numpy as np
 from tbcalib.catalogue.covid.responses import RESPONSES
 from tbcalib.catalogue.spec import ModelSpec
 from tbcalib.data.diseases import malaria as tables
-from tbcalib.data.place_rows import rows_of_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Wanted
 from tbcalib.data.targets import Target
 from tbcalib.errors import InputError
-from tbcalib.evidence.gather import Evidence, with_own_population
+from tbcalib.evidence.gather import Evidence
 from tbcalib.evidence.inputs import ModelInputs, ModelSetup, trend_knots
-from tbcalib.evidence.national import evidence_of, fitted, require
+from tbcalib.evidence.national import account_for, evidence_of, fitted
+from tbcalib.evidence.own_population import with_own_population
 from tbcalib.evidence.own_targets import named_place
 from tbcalib.evidence.request import Needs, Request
 from tbcalib.models import Piecewise, System, malaria
@@ -32,16 +32,17 @@ HIGHEST_USE, REACH_MARGIN = 0.9, 0.1
 
 def _gather(request: Request) -> Evidence:
     place, table = named_place(request.country), tables.find(request.paths)
-    require(table, request, tables.FORMAT)
-    wanted = Wanted(place)
-    rows = rows_of_place(table, wanted) if table else []
+    wanted, nets = Wanted(place), tables.find_nets(request.paths)
+    account_for([table] if table else [], request, tables.FORMAT, wanted, nets.path if nets else None)
     if request.population is not None:
         place = with_own_population(request.population, wanted)
     elif table:
-        place = Place(place.name, place.iso3, tables.population(rows, wanted), f"those at risk, in {table.path.name}")
+        place = Place(place.name, place.iso3, tables.population(table, wanted), f"those at risk, in {table.path.name}")
     else:
         raise InputError(f"With only your own targets, give --population too. Or give --data {tables.FORMAT}.")
-    found = evidence_of(place, tables.series(rows, wanted) if rows else [], table, "WHO's malaria estimates")
+    found = evidence_of(
+        place, tables.series(table, wanted) if table else [], [table] if table else [], "WHO's malaria estimates"
+    )
     return replace(found, notes=wanted.notes)
 
 
@@ -72,7 +73,7 @@ def set_up(
     table = tables.find_nets(inputs.request.paths)
     if table is None:
         raise InputError(f"The malaria model needs the use of nets. Give --data {tables.NETS_FORMAT}.")
-    known = tables.net_use(rows_of_place(table, inputs.evidence.wanted), inputs.evidence.wanted)
+    known = tables.net_use(table, inputs.evidence.wanted)
     years = np.arange(FIRST_KNOT, CAMPAIGNS_FROM + CYCLE)
     yearly = np.interp(years, list(known), list(known.values()))
     # WHO's series are smooth. Beside them, the yearly jumps in use would count as evidence that nets do nothing.

@@ -11,6 +11,7 @@ import numpy as np
 from tbcalib.arrays import Array
 from tbcalib.data.costs import DOLLARS, THRESHOLD, Cost, gamma_factors, read_costs
 from tbcalib.data.facts import Fact
+from tbcalib.data.places import Place
 from tbcalib.data.prices import Prices, indias_cost
 from tbcalib.errors import InputError
 from tbcalib.problem import LAST_YEAR, Problem
@@ -62,9 +63,9 @@ class Terms:
         if self.exchange_rate not in (None, 1) and self.currency == DOLLARS:
             raise InputError("--exchange-rate needs --costs in another currency than USD. Give those, or remove it.")
 
-    def but(self, costs: str | Path | None, **given: Any) -> tuple["Terms", list[str]]:
+    def but(self, costs: str | Path | None, place: Place, **given: Any) -> tuple["Terms", list[str]]:
         """With those that are given; and notes on the file of costs. What was in another currency is dropped."""
-        rows, notes = (self.costs, []) if costs is None else read_costs(Path(costs).expanduser())
+        rows, notes = (self.costs, []) if costs is None else read_costs(Path(costs).expanduser(), place)
         is_same_currency = Terms(tuple(rows)).currency == self.currency
         dropped = {} if is_same_currency else {"threshold": None, "exchange_rate": None}
         changed: dict[str, Any] = dropped | {key: value for key, value in given.items() if value is not None}

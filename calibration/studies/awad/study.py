@@ -13,7 +13,8 @@ import xarray as xr
 from tbcalib.arrays import SUMMARY, Array
 from tbcalib.catalogue.diabetes.entry import ALL, NONE, TITLES, WINDOW, without
 from tbcalib.catalogue.prepare import prepare, with_model
-from tbcalib.data.ages.diabetes import LAYOUTS, is_by_age
+from tbcalib.data.ages.diabetes import BY_AGE, KINDS
+from tbcalib.data.ages.tables import kind_of
 from tbcalib.data.studies import published_facts
 from tbcalib.evidence.gather import split_sources
 from tbcalib.evidence.request import Request
@@ -46,8 +47,7 @@ class Study:
 
     def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
         _, tables = split_sources(with_model(Request(COUNTRY, sources, model="diabetes"))[0])
-        by_year = [t for t in tables if any(set(layout.columns) <= set(t.columns) for layout in LAYOUTS.values())]
-        paths = dict.fromkeys(t.path for t in tables if t not in by_year or is_by_age(set(t.columns)))
+        paths = dict.fromkeys(table.path for table in tables if kind_of(table) not in KINDS.keys() - {BY_AGE})
         problem = prepare(Request(COUNTRY, ["bundled", *paths], model="diabetes", future=DRIFT))
         problem = replace(problem, priors={**problem.priors, **bundled_priors("diabetes_awad")})
         self.problems, self._published = {COUNTRY: problem, PATH: sensitivity.on_path(problem)}, published_facts("awad")

@@ -70,11 +70,11 @@ def find(paths: Sequence[Path]) -> Found:
     of_tb, matrices = [path for path in every if open_who_file(path)], matrices_among(every)
     if len(matrices) > 1:
         raise InputError(f"{matrices[0]} and {matrices[1]} are both contact matrices. Give one of them with --data.")
-    tables = {"HIV": unaids.find(paths), "malaria": malaria.find(paths), "nets": malaria.find_nets(paths)}
-    _refuse_unused(paths, {*of_tb, *matrices, *(table.path for table in tables.values() if table)})
+    of_hiv, of_malaria = unaids.find(paths), malaria.find(paths)
+    _refuse_unused(paths, {*of_tb, *matrices, *(x.path for x in (*of_hiv, of_malaria, malaria.find_nets(paths)) if x)})
     found, requests = Found(contacts=next(iter(matrices), None)), dict[str, dict[str, Any]]()
-    for disease, form in (("HIV", unaids.FORMAT), ("malaria", malaria.FORMAT)):
-        if tables[disease]:
+    for disease, given, form in (("HIV", of_hiv, unaids.FORMAT), ("malaria", of_malaria, malaria.FORMAT)):
+        if given:
             requests[disease] = {"data": paths, "model": MODELS[disease]}
         else:
             found.remarks.append(f"{disease[0].upper()}{disease[1:]} is left out: give --data {form}.")

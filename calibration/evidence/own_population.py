@@ -1,0 +1,43 @@
+"""The user's population, set against the published one."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tbcalib.data.ages import packaged
+from tbcalib.data.places import Place
+from tbcalib.data.population import read_population
+from tbcalib.data.selection import Wanted
+from tbcalib.errors import InputError
+from tbcalib.notes import caution
+
+THOUSANDS_IN_PART, THOUSANDS_IN_COUNTRY = 250_000, 1_500_000
+"""No province has so many thousands of people, and no country."""
+
+
+def check_thousands(people: float, year: int, wanted: Wanted, given: str, remedy: str) -> None:
+    """A population in thousands is refused where the published one shows it up, and else brings a caution."""
+    place = wanted.place
+    if not place.population:
+        place = Place(place.name, place.iso3, packaged.totals(wanted.country or ""), packaged.UN)
+    published = float(place.people(np.array(year + 0.5))) if place.population else math.inf
+    if 500 * people < published < 2000 * people:
+        raise InputError(
+            f"By {given}, {place.name} has {people:,.0f} people in {year}, but by {place.population_source} it has "
+            f"{published:,.0f}. So that is in thousands. {remedy}"
+        )
+    if people < (THOUSANDS_IN_COUNTRY if wanted.country else THOUSANDS_IN_PART) and published > 2 * people:
+        text = (
+            f"the population of {place.name} is {people:,.0f} people. If that is in thousands, give "
+            f"{1000 * people:,.0f}. Counts of cases and deaths, and the errors of notifications, rest on it."
+        )
+        wanted.say(caution("small_population", place.name, text))
+
+
+def with_own_population(given: float | str | Path, wanted: Wanted) -> Place:
+    people, source = read_population(given, wanted)
+    year, last = people[-1]
+    check_thousands(last, year, wanted, "--population", f"Give {1000 * last:,.0f}, or a table that says `thousands`.")
+    return replace(wanted.place, population=people, population_source=source)

@@ -1,0 +1,194 @@
+"""What a heading says that its column holds, and what a label in a cell says. Every reader of tables goes by this."""
+
+import re
+from functools import lru_cache
+
+from tbcalib.data.numbers import readings
+from tbcalib.data.tables import words
+
+MONTH, DATE, QUARTER, WEEK, YEAR, END, LENGTH = TIMES = "month", "date", "quarter", "week", "year", "end", "length"
+TITLE, VALUE, LOWER, UPPER, FLAG, UNIT = "title", "value", "lower", "upper", "flag", "unit"
+AGE, GROUP, DISEASE, PLACE, REMARK, CODE = "age", "group", "disease", "place", "remark", "code"
+COUNTRY, ANY = 0, 9
+
+_OF = r"( (of|de) (diagnosis|notification|registration|report\w*|prices?)| diagnostico| notificacao)"
+_WHICH = r"(report(ing)? |calendar |diagnosis |notification |price |year |ano |epi |iso )?"
+_NAMED = r"( (name|number|no|year|start|end|ending|display)| date)*"
+_PLAIN = r"( (fact|value|numeric|estimate|all ages|95|percent|ci|ui|uncertainty|bound|limit|rate|count|cases|cost))*"
+_LEVELS = {
+    COUNTRY: r"iso( [23]c?| alpha [23]| a[23])?( alpha)?|code|entity|(country|nation|pais|pays)(\s.*)?"
+    r"|spatial dim( value)?",
+    1: r"(who |g who)?(region|regiao|zone)",
+    2: r"state( ut)?|province|provincia|provinsi|estado|uf|oblast|prefecture|governorate|division|tinh|adm(in)? 1",
+    3: r"county|district|distrito|departa?mento?|lga|(kab(upaten)? )?kota?|kabupaten|huyen|adm(in)? 2",
+    4: r"sub (county|district)|municipality|municipio|commune|city|town|ward|kecamatan|tehsil|woreda|adm(in)? 3",
+    ANY: r"location|place|(geographic |ref )?area|geo(graphy)?( name short)?|territory|jurisdiction|setting|site"
+    r"|wilayah|upazila|(health )?facility|clinic|hospital|org(ani[sz]ation)? unit|ou|region subregion country or area",
+}
+"""How fine a column's places are. A place lies inside those of a lower level in its row."""
+_ROLES = {
+    MONTH: [rf"{_WHICH}(month|mes|mois|bulan|thang){_NAMED}{_OF}?"],
+    WEEK: [rf"{_WHICH}(week|semana|semaine|minggu)( (name|number|no))?{_OF}?"],
+    DATE: [
+        r"period (id|code)|pe",
+        r"(report(ing)? |time )?(period( name)?|date|time)|periodo|periode|fecha|(period )?start( date)?",
+    ],
+    QUARTER: [rf"{_WHICH}(quarter|qtr|trimestre|triwulan){_NAMED}{_OF}?"],
+    YEAR: ["year", rf"{_WHICH}(year|yr|ano|annee|tahun|nam)( display)?{_OF}?|dim time|time dim|reference date.*"],
+    END: [r"(period )?end( date)?"],
+    LENGTH: [
+        r"(n(o|umber)? (of )?)?(months|quarters|weeks|days)( covered| reported)?|(period|time) covered|semester|half"
+        r"|frequency|period type"
+    ],
+    TITLE: [
+        r"indicator( name)?|item",
+        r"series( name)?|ind name|gho display|variable|data( element)?( name)?|dx",
+        r"measure( name)?",
+        r"(indicator|series) code",
+    ],
+    VALUE: [
+        r"fact value numeric|numeric( value)?|rate per 100000 n|data value|obs value|reported",
+        r"value|val|(unit )?(cost|price)",
+        *("(all ages )?estimate|best", "mean", "median", "rate", "count|number|cases|total|casos|kasus|jumlah|so ca"),
+    ],
+    LOWER: [rf"{_PLAIN} (lo|low|lower|lb|ll|lcl|lci){_PLAIN}|rate per 100000 nl"],
+    UPPER: [rf"{_PLAIN} (hi|high|upper|ub|ul|ucl|uci){_PLAIN}|rate per 100000 nu"],
+    FLAG: [rf"{_PLAIN} (value|numeric|lo|low|lower|hi|high|upper) (flag|prefix)"],
+    UNIT: [r"units?(( of)? measure)?|(fact value )?uom|metric( name)?|per|denominator|scale"],
+    AGE: [
+        r"age (group |grp )?(start|from)",
+        r"(dim )?ages?( (groups?|grp|band|range|class|category|cat))?( name| display)?|idade|edad|faixa etaria",
+    ],
+    GROUP: [
+        r"(dim )?(sexe?|sexo|gender|(case|tb|patient|area) (type|definition|category)|forms?|forma|disease site"
+        r"|(type|form|site) of (cases?|tb|disease)|(treatment )?history|(hiv|smear|resistance) status|sector|residence"
+        r"|urban rural|risk (factor|group)|population group|sub group|sub population|disaggr(egation| \d)|dim[123]"
+        r"|dimension|category option combo|rei|variant|statistic|location contact)( name| display)?"
+    ],
+    DISEASE: [r"(diseases?|causes?|conditions?|diagnosis|doenca|agravo|enfermedad|maladie|penyakit|icd( 10)?)( name)?"],
+    PLACE: [rf"({'|'.join(_LEVELS.values())})( (name|code|id|display))?|org unit level \d"],
+    REMARK: [
+        r"(data )?sources?(\s.*)?|(\w+\s)?(notes?|comments?|remarks?)|footnotes?|references?|citation|authors?|url|link"
+        r"|observac\w+|remarques?|catatan|keterangan|ghi chu|language|edition|version|.*(description|annotations)"
+        r"|date modified|last updated|(stored|entered|checked) by|created|followup|deleted|fact comments"
+    ],
+    CODE: [
+        r"|unnamed \d+|x|index|row|(s|sl|sr|serial)? no|(.*\s|loc( type)?|parent|var|data( element)?)?g?id|uuid|.*\surl"
+        r"|.*code( m49| type)?|(value|location|loc|(spatial |time )?dim( \d| time)?|dimension) type( name)?"
+        r"|parent location|is latest year|(start|end) year|time dimension (value|begin|end)"
+        r"|method to .*|iso numeric|report (frequency|coverage)|attribute option combo|sort order|mid period|area level"
+        r"|age grp span|formatted|data denominator"
+    ],
+}
+"""Each role's headings, from the most preferred. A space may be left out: FactValue is fact_value."""
+
+
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern.replace(" ", " ?"))
+
+
+_PATTERNS = [(role, _compiled(pattern)) for role, patterns in _ROLES.items() for pattern in patterns]
+PUBLISHED = _compiled(r"iso numeric|e pop num|e inc 100k|c newinc|pop total|(loc|var) id|region subregion.*")
+"""A heading that marks a table of WHO's or the UN's, in which every column of numbers is a quantity of its own."""
+
+TB = r"(all forms (of )?)?(tb|tbc|tuberculos[ei]s?|tuberkulosis)( all forms)?|a15( a19)?"
+DISEASES = (
+    r"tb|tubercul\w+|hiv|aids|malaria|hepatitis|s[iy](f|ph)ilis|gonorrh?o?ea|covid|influenza|pneumonia|dengue|measles"
+    r"|cholera|typhoid|leprosy|hanseniase|meningitis|diarrho?ea|dysentery|brucellosis|mumps|rubella|pertussis|fever"
+    r"|diabetes|cancer"
+)
+EVERYONE = re.compile(
+    r"|a|t|n ?a|default|(sex )?btsx|(agegroup )?yearsall|0 plus|0 (99|100)|persons?|people|everyone|national"
+    r"|ambos|todos|overall|general population|estimates?|medium( variant)?|median|mean|best"
+    r"|(all|both|total)( (ages?( estimate)?|age groups|sexes|genders|areas|sectors|population"
+    r"|(tb )?(forms|types|cases)( of tb)?|tb))?|new (and |plus )?relapses?( cases)?"
+    r"|(males?|men) (and|plus) (females?|women)|public (and|plus) private"
+)
+SOME = re.compile(
+    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino|urban|rural|(public|private)( sector)?|new|relapse|retreatment"
+    r"|previously treated|prison\w*|miners|migrants|refugees|foreign born|sub ?national"
+    r"|.*\b(adults?|child(ren)?|pa?ediatric|(extra ?)?pulmonary|smear|bacteriologically|plhiv|resistant"
+    r"|clinically diagnosed|hiv (posi|nega)tive|age standardi[sz]ed)\b.*|[pe]p?tb|(mdr|rr|xdr|dr)( tb)?"
+    r"|(aged? )?(\d{1,2} ?plus|\d?[05] (to )?\d?[49]|under \d+)( years)?|(\d+ )+(and over|years)( .*)?"
+)
+OTHER_THINGS = re.compile(
+    r"\b(deaths?|died|mortality|obitos?|presumptive|suspect\w*|tests?|tested|screen\w*|contacts?|mdr|rr|xdr|dr"
+    r"|resistant|child\w*|pa?ediatric|adults?|(fe)?males?|(wo)?men|(extra ?)?pulmonary|smear|bacteriolog\w*"
+    r"|confirmed|clinically|private|public|rates?|per|percent|pct|ratio|share|prop(ortion)?|target|expected"
+    r"|pop(ulation)?|cured|success\w*|lost|failed|outcome|tpt|ipt|art|retreatment|incidence|prevalence|births"
+    rf"|migration|e0|access|gdp|(?!t)({DISEASES}))\b"
+)
+"""Words for what is not the number of people notified with TB."""
+QUANTITIES = re.compile(
+    rf"{OTHER_THINGS.pattern}|\b(cases|notifi\w+|treat\w+|new|relapses?|patients|people|total|count|value|n|sample)\b"
+)
+DOUBTFUL = re.compile(
+    r"\b(reporting|complete\w*|covered|coverage of|mult\w*|factor|weight|months|weeks|days|currency)\b"
+)
+"""Words by which a column of numbers may say what the others cover."""
+LIKE_BOUNDS = re.compile(
+    r"\b([lu]?ci|[lu]cl|ui|se|sd|min|max|range|interval|bounds?|lo|low|lower|hi|high|upper|95|[pq]?(0?2|97) ?5)\b"
+)
+
+OLDEST = 120
+ALL, UNKNOWN = -1, -2
+"""In place of a first age, for the rows that have none."""
+_AGELESS = dict.fromkeys(("all", "total", "all ages", "sum"), ALL) | dict.fromkeys(("unknown", "not stated"), UNKNOWN)
+
+SEXES, RESIDENCES = frozenset({"male", "female"}), frozenset({"urban", "rural"})
+CAUSES = frozenset({"susceptible", "multidrug-resistant", "extensively resistant"})
+PARTS = (SEXES, RESIDENCES, frozenset({"public", "private"}), frozenset({"new", "relapse"}), CAUSES)
+"""Each set makes up a whole."""
+_PARTS = {
+    **{part: part for parts in PARTS for part in parts - CAUSES},
+    **{"m": "male", "males": "male", "men": "male", "f": "female", "females": "female", "women": "female"},
+    "drug susceptible tuberculosis": "susceptible",
+    "multidrug resistant tuberculosis without extensive drug resistance": "multidrug-resistant",
+    "extensively drug resistant tuberculosis": "extensively resistant",
+}
+
+
+@lru_cache(maxsize=8192)
+def ranked_role(heading: str) -> tuple[int, str]:
+    """Brackets that hold a range's level or a unit do not count. Of two headings, the lower rank is preferred."""
+    unit = r"(?i)[(\[] *(95 ?%.*|%|(in |per |/ ?)?([\d ,.']+k?|thousands?|lakhs?|millions?)( pop\w*)?|rate|count)[)\]]"
+    name = words(re.sub(unit, "", heading))
+    return next(((k, role) for k, (role, pattern) in enumerate(_PATTERNS) if pattern.fullmatch(name)), (0, ""))
+
+
+def role_of(heading: str) -> str:
+    """Empty if it is not known."""
+    return ranked_role(heading)[1]
+
+
+def level_of(heading: str) -> int | None:
+    if role_of(heading) != PLACE:
+        return None
+    name = re.sub(r"(?<=.) ?(name|code|id|display)$", "", words(heading))
+    levels = (level for level, pattern in _LEVELS.items() if _compiled(pattern).fullmatch(name))
+    return next(levels, int(name[-1]) if name[-1].isdigit() else ANY)
+
+
+def part_named(text: str) -> str:
+    """One of the `PARTS`, or empty."""
+    return _PARTS.get(words(text).removesuffix(" sector"), "")
+
+
+def is_some(text: str) -> bool:
+    """Whether a cell names only some people, or some TB."""
+    return len(text) < 80 and not readings(text.strip("<> %")) and bool(SOME.fullmatch(words(text)))
+
+
+@lru_cache(maxsize=1024)
+def age_band(text: str) -> tuple[int, int | None] | None:
+    """Of a group written as 15, 15-19, 15 to 19, [15,20), <5 or 80+: its first age, or `ALL` or `UNKNOWN`; and the
+    first age beyond it, if that is given."""
+    text = re.sub(r"^('|x|age[sd]?[ _]?)| ?(years?|yrs?)( old)?", "", " ".join(text.split()).lower())
+    if match := re.fullmatch(r"\[(\d+)[,;] ?(\d+|inf)\)|(?:<|under) ?(\d+)", text):
+        return int(match[1] or 0), None if match[2] == "inf" else int(match[2] or match[3])
+    match = re.fullmatch(
+        r"(?:>= ?|\u2265 ?)?(\d+)(?:[.,]0+)?(?: *(?:[-_\u2013]|to) *(\d+)| *(?:\+|plus|and over))?", text
+    )
+    if match and int(match[1]) <= int(match[2] or OLDEST) <= OLDEST:
+        return int(match[1]), int(match[2]) + 1 if match[2] else None
+    return (_AGELESS[text], None) if text in _AGELESS else None
