@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 def cache_folder() -> Path:
     """Where compiled models and downloads are kept. `TBCALIB_CACHE` moves it."""
-    return Path(os.environ.get("TBCALIB_CACHE") or platformdirs.user_cache_dir("tbcalib"))
+    return Path(os.environ.get("TBCALIB_CACHE") or platformdirs.user_cache_dir("tbcalib", appauthor=False))
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:

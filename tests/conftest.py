@@ -31,7 +31,8 @@ def shell():
     """Run the installed program in a process of its own."""
 
     def run(*arguments, cwd=None):
-        return subprocess.run(["tbcalib", *map(str, arguments)], cwd=cwd, capture_output=True, text=True, check=False)
+        command = ["tbcalib", *map(str, arguments)]
+        return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", check=False)
 
     return run
 

@@ -6,6 +6,7 @@ import signal
 import sys
 from types import FrameType
 
+from tbcalib.cli.output import use_utf8
 from tbcalib.errors import InputError
 
 BAD_INPUT = 2
@@ -26,6 +27,7 @@ def _handle_signals() -> None:
 
 def main() -> None:
     _handle_signals()
+    use_utf8(sys.stderr)
     gc.set_threshold(100_000)  # Imports and compilers make millions of objects, and few of them die.
     os.environ["MPLBACKEND"] = "Agg"
 

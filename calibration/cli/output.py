@@ -1,19 +1,22 @@
-"""Answers on standard output, in UTF-8 whatever the system's code page."""
+"""Answers on standard output and messages on standard error, in UTF-8 whatever the system's code page."""
 
 import codecs
 import io
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import Any, TextIO
 
 from tbcalib.errors import InputError
 
 
+def use_utf8(stream: TextIO) -> None:
+    """A terminal keeps its own encoding, and shows an escape for a letter that it lacks."""
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
 def print_text(text: str) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")
-    elif isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    use_utf8(sys.stdout)
     try:
         print(text, end="", flush=True)
     except BrokenPipeError:

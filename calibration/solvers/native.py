@@ -26,15 +26,18 @@ def cvodes_functions() -> Packed | None:
     """The addresses of the functions that the driver calls; or None, if CasADi's wheel does not expose them.
 
     One of them, CVSpgmr, is gone from SUNDIALS 3 on. A CasADi with a newer SUNDIALS is therefore passed over here,
-    and not called with the wrong arguments. So is one for Windows, where a `long` is not the driver's.
+    and not called with the wrong arguments. So is one for Windows, where a `long` is not the driver's. That is
+    settled first: its wheel has a static archive of the same name, and loading that can raise a dialog box.
     """
+    if ctypes.sizeof(ctypes.c_long) != 8:
+        return None
     for path in sorted(Path(casadi.__file__).parent.glob("libcasadi_integrator_cvodes.*")):
         try:
             library = ctypes.CDLL(str(path))
             found = {name: address_of(getattr(library, name)) for name in cvodes.API.fields}
         except (OSError, AttributeError):
             continue
-        return Packed(cvodes.API, **found) if ctypes.sizeof(ctypes.c_long) == 8 else None
+        return Packed(cvodes.API, **found)
     return None
 
 
