@@ -24,16 +24,16 @@ def home(india_run, tmp_path, monkeypatch):
 
 def pages_with_examples():
     pages = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    return [page for page in pages if re.search(r"^```(sh|python)$", page.read_text(), re.M)]
+    return [page for page in pages if re.search(r"^```(sh|python)$", page.read_text("utf-8"), re.M)]
 
 
 @pytest.mark.parametrize("page", pages_with_examples(), ids=lambda page: page.name)
 def test_examples_run(page, home, cli):
     """A block with a title is a file. `sh` and `python` blocks are run; `console` blocks need more than we have."""
     namespace, ran = {}, 0
-    for language, title, code in BLOCK.findall(page.read_text()):
+    for language, title, code in BLOCK.findall(page.read_text("utf-8")):
         if title:
-            (home / title).write_text(code)
+            (home / title).write_text(code, "utf-8")
         elif language == "python":
             exec(code, namespace)
             ran += 1
@@ -49,17 +49,17 @@ def test_examples_run(page, home, cli):
 
 
 def test_the_readme_begins_with_the_command_that_the_tests_run():
-    assert FIRST_COMMAND in (ROOT / "README.md").read_text()
+    assert FIRST_COMMAND in (ROOT / "README.md").read_text("utf-8")
 
 
 def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
 
 
 def test_every_page_is_in_the_sites_contents():
-    listed = set(re.findall(r"(?m)^[\w-]+$", (ROOT / "docs" / "index.md").read_text()))
+    listed = set(re.findall(r"(?m)^[\w-]+$", (ROOT / "docs" / "index.md").read_text("utf-8")))
     assert {page.stem for page in (ROOT / "docs").glob("*.md")} - listed == {"index"}
 
 

@@ -198,7 +198,7 @@ def test_a_time_out_is_reported_and_gives_status_3(inputs, tmp_path, cli):
     [
         (partial(print, "noise"), None),
         (partial(divmod, 1, 0), Failed("error", "ZeroDivisionError")),
-        (partial(signal.raise_signal, signal.SIGKILL), Failed("error", "ended early")),
+        (partial(signal.raise_signal, getattr(signal, "SIGKILL", signal.SIGTERM)), Failed("error", "ended early")),
         (partial(sys.exit, "gone"), Failed("error", "gone")),
         (partial(folder.check_destination, Path(__file__), force=False), Failed("refused", "is a file")),
     ],

@@ -1,12 +1,10 @@
 """A save is all or nothing, whichever of its steps fails or is the last."""
 
 import errno
-import fcntl
 import io
 import json
 import os
 import re
-import resource
 import shutil
 import signal
 import subprocess
@@ -220,6 +218,7 @@ def test_a_fit_that_is_killed_before_its_save_is_kept(tmp_path, cache, monkeypat
 
 
 def test_a_quota_gives_one_message(toy_fit, tmp_path):
+    resource = pytest.importorskip("resource")
     before = contents(run := toy_fit.save(tmp_path / "run", report=False))
     size = len(before["posterior.nc"]) // 2
     program = (
@@ -245,6 +244,8 @@ def test_a_broken_h5py_is_not_blamed_on_the_run(toy_fit, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
 def test_a_drive_without_locks_still_keeps_this_machines_processes_apart(tmp_path, monkeypatch, code):
+    fcntl = pytest.importorskip("fcntl")
+
     def flock(descriptor, how, real=fcntl.flock):
         if any(os.path.samestat(os.fstat(descriptor), path.stat()) for path in tmp_path.iterdir()):
             raise OSError(code, os.strerror(code))
@@ -262,7 +263,7 @@ def test_where_no_lock_can_be_had_a_save_says_so(toy_fit, tmp_path, monkeypatch)
     def flock(*_):
         raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
 
-    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
     fit_of(toy_fit._run.record, heard := Heard()).save(tmp_path / "run", report=False)
     assert [line for line in heard.lines if "a second command at all is not kept out" in line]
 

@@ -216,6 +216,7 @@ def test_a_table_that_may_not_be_read_is_blamed_on_the_permission(run, monkeypat
         load(run)
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="Windows has no such signal")
 def test_a_closed_terminal_waits_for_the_save_and_what_a_kill_left_is_cleared(run):
     (swap.scratch_in(run) / "new").mkdir(parents=True)
     program = (
