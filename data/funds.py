@@ -20,17 +20,29 @@ USES = {"laboratories": ("rcvd_lab", 0.18), "drugs": ("rcvd_fld", 0.15)}
 
 
 class Funds(NamedTuple):
-    """US$ a year in `total`, and each funder's share. A `leap` is a range of yearly totals that is in doubt."""
+    """US$ a year in `total`, and each funder's share. The years that are `left_out` as in doubt have their totals."""
 
     shares: Mapping[str, float]
     total: float
     source: str
     last_year: int
-    leap: tuple[float, float] | None
+    left_out: Mapping[int, float]
 
 
 def _by_year(funder: str) -> str:
     return f"{funder}_by_year"
+
+
+def _in_doubt(totals: Mapping[int, float], usaid: Mapping[int, float]) -> list[int]:
+    """The years furthest from the middle one, until the rest agree. Of two that disagree it is the higher, since most
+    currencies are worth less than the dollar. A fall that USAID's closing explains is no cause for doubt."""
+    earlier = statistics.median([usaid[year] for year in totals if year < USAID_CLOSED] or [0])
+    sizes = {year: total + max(earlier - usaid[year], 0) * (year >= USAID_CLOSED) for year, total in totals.items()}
+    middle = statistics.median_low(sizes.values())
+    kept = sorted(sizes, key=lambda year: max(sizes[year] / middle, middle / sizes[year]))
+    while max(sizes[year] for year in kept) > LEAP * min(sizes[year] for year in kept):
+        kept.pop()
+    return [year for year in totals if year not in kept]
 
 
 def _usual(yearly: Mapping[str, Mapping[int, float]], source: str, before: float) -> Funds:
@@ -38,19 +50,20 @@ def _usual(yearly: Mapping[str, Mapping[int, float]], source: str, before: float
     reported = sorted(yearly["domestic"])
     years = [year for year in reported if year + 1 <= before][-YEARS:] or reported[:1]
     totals = {year: sum(amounts[year] for amounts in yearly.values()) for year in years}
-    least, most = min(totals.values()), max(totals.values())
-    leap = (least, most) if most > LEAP * least else None
-    middle = statistics.median_low if leap else statistics.median
+    doubted = _in_doubt(totals, yearly.get("usaid") or dict.fromkeys(years, 0))
+    left_out = {year: totals.pop(year) for year in doubted}
+    years = list(totals)
     usual = {}
     for funder, amounts in yearly.items():
         counted = [year for year in years if funder == "usaid" and year >= USAID_CLOSED] or years
         # One that gives only now and then has a median of nothing, and gets its mean share.
         mean_share = statistics.mean(amounts[year] / totals[year] for year in counted)
-        usual[funder] = middle(amounts[year] for year in counted) or mean_share * middle(totals.values())
+        median = statistics.median(amounts[year] for year in counted)
+        usual[funder] = median or mean_share * statistics.median(totals.values())
     total = sum(usual.values())
     span = f"{years[0]}-{years[-1]}" if len(years) > 1 else years[0]
     shares = {funder: round(amount / total, 4) for funder, amount in usual.items()}
-    return Funds(shares, round(total), f"{source}, {span}", years[-1], leap)
+    return Funds(shares, round(total), f"{source}, {span}", years[-1], left_out)
 
 
 def funds_before(context: Context, time: float = math.inf) -> Funds | None:

@@ -156,10 +156,13 @@ def funding_notes(scenario: Scenario, funded: Sequence[Funded]) -> Iterator[Note
     for part in funded:
         if part.source == GIVEN or not (funds := part.funds):
             continue
-        if funds.leap:
-            least, most = funds.leap
-            text = f"the yearly totals of {funds.source} run from US${least:,.0f} to {most:,.0f}, so one may be wrong."
-            yield caution("leap_in_funds", "funding", text, "The shares are from medians. To be sure, give `share`.")
+        if funds.left_out:
+            doubted = " and ".join(f"{year} (US${total:,.0f})" for year, total in funds.left_out.items())
+            text = (
+                f"the funders' shares leave out {doubted}, as too far from the US${funds.total:,.0f} a year of "
+                f"{funds.source}."
+            )
+            yield caution("leap_in_funds", "funding", text, "If the wrong year is left out, give `share`.")
         is_gone = funds.last_year < USAID_CLOSED and scenario.funded_from(part.table) >= USAID_CLOSED + 1
         if part.table.funder == "usaid" and is_gone and part.share.any():
             text = f"USAID's share is from before {USAID_CLOSED}, so this may cut money that has gone already."

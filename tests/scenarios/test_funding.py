@@ -181,6 +181,23 @@ def test_one_year_in_another_currency_does_not_decide_the_shares_and_is_said(yea
     assert notes_on(2025, context) == ["leap_in_funds"]
 
 
+@pytest.mark.parametrize("odd", [2022, 2023, 2024])
+@pytest.mark.parametrize("factor", [175, 0.001])
+def test_a_year_in_another_unit_counts_for_nothing_and_is_named(odd, factor):
+    years = sorted({2022, 2023, 2024} - {odd})
+    context = context_with((*years, odd), global_fund=[4e3, 14e3, 9e3 * factor], domestic=[8e3, 4e3, 1e3 * factor])
+    funds = funds_before(context)
+    assert (funds.shares["global_fund"], funds.total, list(funds.left_out)) == (0.6, 15_000, [odd])
+    cut = Scenario(name="s", start=2027, funding=[Funding(funder="global_fund", scale=0.5)])
+    (note,) = funding_notes(cut, funding_for(cut, toy_tb.problem(context=context)))
+    assert f"leave out {odd} (US${1e4 * factor:,.0f})" in note.text
+
+
+def test_the_fall_when_usaid_closed_is_not_taken_for_an_error():
+    funds = funds_before(context_with((2023, 2024, 2025), usaid=[90, 90, 0], domestic=[10, 10, 10]))
+    assert (funds.shares["usaid"], funds.total, funds.left_out) == (0, 10, {})
+
+
 def write_programme(folder):
     key = {"country": "Namibia", "iso3": "NAM"}
     money = [(2019, 0, 900, 0), (2020, 50, 30, 20), (2021, 60, 30, 10), (2022, 70, 30, 0), (2023, None, 30, 9)]
