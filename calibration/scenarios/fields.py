@@ -36,29 +36,29 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def _amount(value: Any) -> float | tuple[float, float]:
+def _amount(value: Any, table: str = "") -> float | tuple[float, float]:
+    """`table` describes the one that the key takes too, if it takes any."""
     if not isinstance(value, list | tuple):
         return _number(value)
     if len(value) != 2 or _number(value[0]) > _number(value[1]):
-        raise ValueError(
-            f'{list(value)} is not a range. Write [lowest, highest], or a table of months as {{ "2026-01" = 0.7 }}'
-        )
+        raise ValueError(f"{list(value)} is not a range. Write [lowest, highest]" + f", or {table}" * bool(table))
     return float(value[0]), float(value[1])
 
 
-def _share(value: Any) -> float | tuple[float, float]:
-    amount = _amount(value)
+def _share(value: Any, table: str = "") -> float | tuple[float, float]:
+    amount = _amount(value, table)
     if (most := max(amount) if isinstance(amount, tuple) else amount) > 1:
         raise ValueError(f"a share cannot pass 1. Write {most:g}% as {most / 100:g}")
     return amount
 
 
 def _coverage(value: Any) -> Any:
+    example = '{ "2027" = 0.4, "2028" = 0.6 }'
     if not isinstance(value, dict):
-        return _share(value)
+        return _share(value, f"a table of years as {example}")
     table = {str(year).strip(): _share(share) for year, share in value.items()}
     if len(table) < max(len(value), 1) or not all(re.fullmatch("[12][0-9]{3}", year) for year in table):
-        raise ValueError('a table of coverage gives each of some years once, as { "2027" = 0.4, "2028" = 0.6 }')
+        raise ValueError(f"a table of coverage gives each of some years once, as {example}")
     if int(max(table)) > LAST_YEAR:
         raise ValueError(f"no projection goes past {LAST_YEAR}. Remove the later years")
     return dict(sorted(table.items()))
@@ -66,7 +66,7 @@ def _coverage(value: Any) -> Any:
 
 def _size(value: Any) -> Any:
     if not isinstance(value, dict):
-        return _amount(value)
+        return _amount(value, 'a table of months as { "2026-01" = 0.7 }')
     if not value:
         raise ValueError('the table of months is empty. Write one as { "2026-01" = 0.7, "2026-02" = 0.9 }')
     table = {_as_text(key): _amount(size) for key, size in value.items()}

@@ -82,6 +82,22 @@ def test_the_ratio_is_of_means_and_dominance_is_named():
     )
 
 
+@pytest.mark.parametrize("order", list(itertools.permutations(["one", "twin", "other", "idle"]))[::5])
+def test_equal_options_tie_in_any_order(order):
+    gains = {"one": [9, 9, 9, -1], "twin": np.array([9, 9, 9, -1]) * (1 + 1e-13), "other": [1, 1, 10, -1], "idle": [0]}
+    totals = {
+        name: {"dalys_averted": np.ones(4) * gains[name], "cost": np.ones(4) * (name != "idle")} for name in order
+    }
+    choice = value.Choice(totals, "baseline", 12, "USD")
+    rows = [row for name, figures in totals.items() for row in choice.rows(name, figures, "", None)]
+    table = pd.DataFrame([*rows, choice.row_of_nothing()]).set_index(["quantity", "scenario"])
+    chances = table.loc["probability_best"]
+    assert chances["median"].to_dict() == {"one": 0.5, "twin": 0.5, "other": 0.25, "idle": 0, "baseline": 0.25}
+    assert set(chances.index[chances.note.str.contains("ties with")]) == {"one", "twin"}
+    for name, twin in (("one", "twin"), ("twin", "one")):
+        assert table.note["cost_per_daly", name] == f"It ties with {twin}: they do the same, at the same cost."
+
+
 def test_no_end_of_a_ratios_interval_is_negative():
     totals = {"dalys_averted": np.ones(100), "cost": np.linspace(-10, 90, 100)}
     rows = value.Choice({"a": totals}, "baseline", 12, "USD").rows("a", totals, "", None)

@@ -1,5 +1,6 @@
 """A service has one coverage for each group and year, however its tables are written."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -340,11 +341,32 @@ def test_a_coverage_that_cannot_be_meant_is_refused(table, message):
         read_scenario(together(table), toy_tb.problem())
 
 
+@pytest.mark.parametrize(
+    ("lines", "takes_a_table"),
+    [
+        ('[[intervention]]\nkind = "screening"\ncoverage = {}', True),
+        ('[[intervention]]\nkind = "vaccine"\ncoverage = 0.5\nroutine = {}', False),
+        ('[[effect]]\nlever = "case_finding"\nscale = {}', True),
+        ('[[funding]]\nfunder = "usaid"\nscale = {}', False),
+        ('[[funding]]\nfunder = "usaid"\nscale = 0\nshare = {}', False),
+    ],
+)
+def test_the_table_that_is_advised_for_a_list_is_one_that_the_key_takes(tmp_path, lines, takes_a_table):
+    def read(value):
+        (path := tmp_path / "plan.toml").write_text(f"start = 2026\n{lines.format(value)}")
+        return read_scenario(path)
+
+    with pytest.raises(InputError, match="is not a range") as refusal:
+        read([0.2, 0.4, 0.6])
+    advised = re.findall("{.*}", str(refusal.value))
+    assert len([read(table) for table in advised]) == takes_a_table
+
+
 def test_of_two_options_that_do_the_same_neither_dominates(posterior):
     bands = [{"kind": "screening", "coverage": 0.8, "ages": ages} for ages in ((15, 120), (15, 39), (40, 120))]
     options = [together(bands[0]).but(name="whole"), together(*bands[1:])]
     notes = Comparison(options, 2035, posterior, Terms(), Progress()).value().query("quantity == 'cost_per_daly'").note
-    assert notes.tolist() == ["", "It does the same as whole, at the same cost."]
+    assert notes.tolist() == [f"It ties with {x.name}: they do the same, at the same cost." for x in options[::-1]]
 
 
 def test_a_counterfactual_is_labelled_as_one(posterior):

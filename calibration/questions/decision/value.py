@@ -44,8 +44,10 @@ def net_benefits(totals: Totals, threshold: float) -> Array:
 
 
 def best(benefits: Array) -> Array:
-    """Whether each option is the best in each draw. A tie goes to the earlier, and so to changing nothing."""
-    return np.asarray(benefits.argmax(axis=1)[:, None] == np.arange(benefits.shape[1]))
+    """Whether each option is the best in each draw. Those that tie all are, but changing nothing wins a tie."""
+    is_best = np.isclose(benefits, benefits.max(axis=1, keepdims=True), rtol=1e-9, atol=0)
+    is_best[:, 1:] &= ~is_best[:, :1]
+    return np.asarray(is_best)
 
 
 def _ratio(one: Point, other: Point) -> float:
@@ -64,20 +66,25 @@ def frontier(points: Mapping[str, Point]) -> list[str]:
     return kept
 
 
-def _rounded(number: float) -> float:
+def _rounded(points: Mapping[str, Point]) -> dict[str, Point]:
     """So that the arithmetic's own error ranks nothing."""
-    return float(f"{number:.9g}")
+    return {name: (float(f"{health:.9g}"), float(f"{money:.9g}")) for name, (health, money) in points.items()}
+
+
+def _twins(name: str, points: Mapping[str, Point]) -> str:
+    """The other options that do the same, at the same cost. To change nothing is no tie."""
+    points = _rounded(points)
+    return " and ".join(x for x, point in points.items() if x != name and point == points[name] != (0, 0))
 
 
 def standing(name: str, points: Mapping[str, Point], reference: str) -> str:
     """In the words of health economics."""
-    points = {option: (_rounded(health), _rounded(money)) for option, (health, money) in points.items()}
+    points = _rounded(points)
     health, money = points[name]
     efficient = frontier(points)
     if health == money == 0:
         return "It changes nothing."
-    if (first := next(option for option, point in points.items() if point == (health, money))) != name:
-        return f"It does the same as {first}, at the same cost."
+    first = next(option for option, point in points.items() if point == (health, money))
     better = [x for x, (h, m) in points.items() if h >= health and m <= money and (h, m) != (health, money)]
     words = ["Dominant: it gains health and saves money."] if health > 0 > money else []
     words += ["It saves money and loses health: the ratio is the saving for each DALY lost."] * (
@@ -87,11 +94,13 @@ def standing(name: str, points: Mapping[str, Point], reference: str) -> str:
         by = reference if reference in better else max(better, key=lambda x: points[x][0])
         by += " (changing nothing)" * (by == reference)
         words.append(f"Dominated by {by}, which averts as many DALYs or more, and costs no more.")
-    elif name not in efficient:
+    elif first not in efficient:
         words.append("Extendedly dominated: a mix of other options would avert more for the same money.")
-    elif (place := efficient.index(name)) and efficient[place - 1] != reference:
+    elif (place := efficient.index(first)) and efficient[place - 1] != reference:
         step = _ratio(points[efficient[place - 1]], points[name])
         words.append(f"Against {efficient[place - 1]}, the next cheapest, each further DALY costs {step:,.0f}.")
+    if twins := _twins(name, points):
+        words.append(f"It ties with {twins}: they do the same, at the same cost.")
     return " ".join(words)
 
 
@@ -139,6 +148,8 @@ class Choice:
             notes = {quantity: "" if quantity in MONEY else note for quantity in UNITS}
             notes["cost_per_daly"] = f"{standing(name, self._means, self._reference)} {may_save}".strip()
             notes["net_benefit"] = notes["probability_best"] = self._at
+            if self._verdicts and (twins := _twins(name, self._means)):
+                notes["probability_best"] += f" It ties with {twins}: this is their chance together."
         return [self._row(name, quantity, figures.get(quantity, {}), notes[quantity]) for quantity in UNITS]
 
     def row_of_nothing(self) -> Row:
