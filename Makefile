@@ -9,7 +9,7 @@ LOWEST_TESTS := data report/test_report.py report/test_appendix.py report/test_b
 QUICK_TESTS := data priors models/test_vocabulary.py inference/test_likelihood.py catalogue/test_catalogue.py cli/test_options.py
 GOAL ?= test
 
-.PHONY: install demo test quick lint lowest sunode docs fresh benchmark
+.PHONY: install demo test quick lint lowest sunode docs fresh wheels benchmark
 
 install: $(VENV)/installed
 
@@ -52,6 +52,11 @@ docs: install
 
 fresh: install
 	$(BIN)/python tests/fresh.py
+
+wheels:
+	test -x .venv-wheels/bin/pip || $(PYTHON) -m venv .venv-wheels
+	.venv-wheels/bin/python -m pip install --quiet --upgrade uv
+	.venv-wheels/bin/python tests/wheels.py
 
 benchmark: install
 	$(BIN)/python -m pip install --quiet -e '.[benchmarks]' --config-settings editable_mode=strict

@@ -18,7 +18,7 @@ PACKAGES = {"calibration": "tbcalib", "data": "tbcalib/data", "models": "tbcalib
 
 def imports(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -26,8 +26,8 @@ def imports(folder):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_every_library_that_is_imported_is_declared():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+def test_the_libraries_that_are_imported_are_those_that_are_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
     requirements = [*project["dependencies"], *extras["explore"], *extras["cluster"]]
     declared = {re.match(r"[\w-]+", line)[0] for line in requirements}
@@ -41,6 +41,8 @@ def test_every_library_that_is_imported_is_declared():
     known = packages_distributions()
     providers = {name: {package.lower().replace("_", "-") for package in known[name]} for name in imported}
     assert [name for name, packages in providers.items() if not packages & declared] == []
+    needed = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
+    assert needed - set().union(*providers.values()) <= {"arviz"}  # It is imported by name, when it is first used.
 
 
 def test_models_need_only_sympy_and_numpy():
@@ -53,14 +55,14 @@ def test_shared_code_names_no_model():
     naming = re.compile(rf"(?<![A-Za-z])({names})(?![a-z])|(models|catalogue)(\.| import )hiv")
     shared = [path for path in (ROOT / "calibration").rglob("*.py") if not {"catalogue", "studies"} & set(path.parts)]
     assert len(shared) > 100
-    without_examples = {path: re.sub(r">>>.*", "", path.read_text()) for path in shared}
+    without_examples = {path: re.sub(r">>>.*", "", path.read_text("utf-8")) for path in shared}
     assert [path.name for path, text in without_examples.items() if naming.search(text)] == []
 
 
 @pytest.mark.parametrize("folder", ["solvers", "inference", "questions", "report"])
 def test_the_machinery_names_no_other_disease(folder):
     files = [path for path in (ROOT / "calibration" / folder).rglob("*.*") if path.suffix != ".pyc"]
-    assert not [path for path in files if re.search(r"(?i)(?<![a-z])(hiv|malaria|covid)", path.read_text())]
+    assert not [path for path in files if re.search(r"(?i)(?<![a-z])(hiv|malaria|covid)", path.read_text("utf-8"))]
 
 
 def test_the_wheel_has_every_module_and_data_file_and_nothing_else(tmp_path):
