@@ -150,7 +150,7 @@ def test_a_kill_at_any_step_of_a_save_or_of_its_undoing_leaves_the_old_run(tmp_p
 def test_ctrl_c_waits_until_the_files_are_in_place(tmp_path, monkeypatch, request):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    fault_at(monkeypatch, 3, lambda: os.kill(os.getpid(), signal.SIGINT))
+    fault_at(monkeypatch, 3, lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         folder.write_files(tmp_path / "run", NEW)
     assert contents(tmp_path / "run") == NEW
