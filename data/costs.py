@@ -27,12 +27,12 @@ THRESHOLD = "threshold"
 SPREAD = 0.5
 """The 95% range of a cost that has none, as a share of it."""
 DOLLARS = "USD"
-_DOLLARS = ("US$", "$", "US DOLLARS")
+_DOLLARS = ("US$", "$", "US_DOLLARS")
 _COSTS = Subject(
     "costs",
     f"the columns {', '.join(COLUMNS)}, as `ask costs` prints them",
     lambda title: Meaning(plain_name(title)) if plain_name(title) in ITEMS else None,
-    named=lambda title: Meaning(plain_name(title)),
+    named=lambda title: None if plain_name(title) == "total" else Meaning(plain_name(title)),
     further=("currency", "source", *EXPLAINING),
     keeps_empty=True,
 )
@@ -88,7 +88,7 @@ def _cost(figure: Figure) -> Cost:
             f"the cost of {item} is {cost:g}, which needs a `lower` above zero and an `upper` around it. "
             "Give both, or leave both empty."
         )
-    if not (currency := figure.cell("currency").upper()) or len(currency) > 12:
+    if not (currency := plain_name(figure.cell("currency")).upper()) or len(currency) > 12:
         raise row.error("`currency` is empty, or too long. Give its code, such as USD.")
     currency = DOLLARS if currency in _DOLLARS else currency
     return Cost(item, cost, lower, upper, currency, figure.year, figure.cell("source") or row.table.path.name)

@@ -24,6 +24,7 @@ _FOREIGN_MONTHS = (
     "januari februari maret april mei juni juli agustus september oktober november desember",
 )
 _ADVICE = 'Write year-month-day, as 2020-03-25, or name the month, as "25 March 2020"'
+_UNITS = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "quarter": 1 / 4, "year": 1.0}
 _WHOLE_YEAR = re.compile(
     r"\b((0?1 )?jan\w* ((to|till|until|a) )?(31 )?de[csz]\w*|12 months?|4 quarters|5[23] weeks|36[56] days|q1 (to )?q4"
     r"|((full|whole|calendar) )?year|annual|yearly|final)\b"
@@ -113,6 +114,20 @@ def read_period(value: object) -> Period:
     if not periods:
         raise InputError(f'"{value}" is not a date with a year of four digits. {_ADVICE}')
     return periods[0]
+
+
+def to_time(value: object) -> float:
+    """The start of a day, month, quarter or year; or a decimal year."""
+    return read_period(value).start
+
+
+def to_years(value: object) -> float:
+    pattern = rf"(\d+\.?\d*|\.\d+) *({'|'.join(_UNITS)})s?"
+    if isinstance(value, str) and (match := re.fullmatch(pattern, value.strip().lower())):
+        return float(match[1]) * _UNITS[match[2]]
+    if value == 0:
+        return 0.0
+    raise InputError(f'{value!r} is not a duration. Write a number and a unit in quotes, as "2 months" or "3 weeks"')
 
 
 def describe(time: float) -> str:

@@ -175,19 +175,19 @@ class Row:
             return cell
         if cell.lower() in MISSING:
             return None
-        column = column if isinstance(column, str) else self.table.heading(column)
+        name = column if isinstance(column, str) else self.table.heading(column)
         scale = 100 if percent and cell.endswith("%") else 1
         meanings = readings(cell[:-1].strip() if scale == 100 else cell)
         values = set(meanings.values())
         if not values or not all(map(math.isfinite, values)):
-            raise self.error(f'`{column}` is "{cell[:40]}", which is not a number. Write digits only, such as 9.6.')
+            raise self.error(f'`{name}` is "{cell[:40]}", which is not a number. Write digits only, such as 9.6.')
         if len(values) == 1:
             return values.pop() / scale
         if self.table.decimal_mark is None:
-            if whole and min(values) % 1:
+            if whole and any(x % 1 for row in self.table for x in readings(row.text(column)).values()):
                 return max(values)
             raise self.error(
-                f'`{column}` is "{cell}", which could be {min(values):g} or {max(values):g}. '
+                f'`{name}` is "{cell}", which could be {min(values):g} or {max(values):g}. '
                 "Write it without a thousands separator, or with one more decimal."
             )
         return meanings[self.table.decimal_mark] / scale

@@ -7,10 +7,9 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from tbcalib.data.dates import Period, describe, read_period
+from tbcalib.data.dates import Period, describe, read_period, to_time, to_years
 from tbcalib.errors import InputError
 from tbcalib.priors.toml_file import parse_toml, toml_text
-from tbcalib.scenarios.dates import to_time, to_years
 from tbcalib.scenarios.effect import Effect
 from tbcalib.scenarios.fields import Date, Duration, Explained
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from tbcalib import Effect, Fit, Funding, InputError, Intervention, Scenario
+from tbcalib.data.dates import to_time
 from tbcalib.data.facts import Fact
 from tbcalib.data.funds import funds_before
 from tbcalib.errors import LeverError
 from tbcalib.models.interventions.slot import OLDEST
 from tbcalib.problem import BASELINE
-from tbcalib.scenarios.dates import to_time
 from tbcalib.scenarios.interventions.kinds import kinds
 from tbcalib.scenarios.scenario import ESTIMATED
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tbcalib.arrays import Array, ratio, summary
-from tbcalib.data.dates import describe, read_period
+from tbcalib.data.dates import describe, read_period, to_time, to_years
 from tbcalib.errors import InputError
 from tbcalib.limits import ANSWERS
 from tbcalib.outcome import Contrast
@@ -26,7 +26,6 @@ from tbcalib.questions.tables import excess_summary
 from tbcalib.questions.uncertain import uncertain_inputs
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.checks import MONTHLY_FROM, check_scenarios, horizon_for, past_horizon
-from tbcalib.scenarios.dates import to_time, to_years
 from tbcalib.scenarios.effect import Effect
 from tbcalib.scenarios.scenario import Scenario
 from tbcalib.text import suggestion

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tbcalib.data.dates import to_time
 from tbcalib.errors import InputError
 from tbcalib.limits import SCENARIOS
 from tbcalib.notes import Note, notice
 from tbcalib.problem import LAST_YEAR, OBSERVED, RECENT_FROM, Problem
-from tbcalib.scenarios.dates import to_time
 from tbcalib.scenarios.funding import funding_for
 from tbcalib.scenarios.levers import effects_for
 from tbcalib.scenarios.offer import Offer

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from tbcalib.scenarios.dates import to_years
+from tbcalib.data.dates import to_years
 from tbcalib.scenarios.fields import Amount, Date, Duration, Explained, Share, Size
 
 OPERATIONS = ("scale", "set", "at_most", "at_least", "delay")

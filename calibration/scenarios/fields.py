@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ValidationError
 
-from tbcalib.data.dates import read_period
+from tbcalib.data.dates import read_period, to_time, to_years
 from tbcalib.errors import InputError
 from tbcalib.problem import LAST_YEAR
-from tbcalib.scenarios.dates import to_time, to_years
 
 
 def _readable(reader: Any) -> AfterValidator:

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.data.dates import to_years
 from tbcalib.models.interventions.slot import OLDEST, ROUTINE, Ages
 from tbcalib.models.layout import as_names
 from tbcalib.priors import Prior
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.dates import to_years
 from tbcalib.scenarios.interventions.intervention import Intervention
 from tbcalib.scenarios.interventions.kind import Kind
 from tbcalib.scenarios.interventions.kinds import kinds

@@ -12,12 +12,11 @@ from pydantic import Field, model_validator
 
 from tbcalib import limits
 from tbcalib.arrays import Array
-from tbcalib.data.dates import read_period
+from tbcalib.data.dates import read_period, to_time, to_years
 from tbcalib.errors import InputError
 from tbcalib.problem import BASELINE, OBSERVED, OBSERVED_PANDEMIC, OBSERVED_RECENT, RECENT_FROM, Problem
 from tbcalib.scenarios.chance import spread_evenly
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.dates import to_time, to_years
 from tbcalib.scenarios.effect import Effect, Funding, Timing
 from tbcalib.scenarios.interventions.intervention import Intervention
 from tbcalib.scenarios.interventions.kinds import kinds

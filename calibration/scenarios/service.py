@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbcalib.data.dates import to_years
 from tbcalib.models.interventions.slot import OLDEST, ROUTINE, Levels, age_groups
 from tbcalib.problem import Problem
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.dates import to_years
 from tbcalib.scenarios.interventions.kind import Draft
 from tbcalib.scenarios.offer import Offer
 from tbcalib.scenarios.steps import in_turn

@@ -9,6 +9,7 @@ import tbcalib
 from tbcalib import Effect, InputError, Scenario
 from tbcalib.catalogue.scenario_files import bundled_names
 from tbcalib.catalogue.scenarios import read_scenario
+from tbcalib.data.dates import to_time
 from tbcalib.inference.results import coefficient_draws
 from tbcalib.inference.task import task_of
 from tbcalib.models import Piecewise
@@ -16,7 +17,6 @@ from tbcalib.priors import parse_priors
 from tbcalib.problem import Problem
 from tbcalib.projection.project import posterior_of, project
 from tbcalib.projection.shifts import Levers
-from tbcalib.scenarios.dates import to_time
 from tbcalib.scenarios.levers import changes_for
 from tbcalib.scenarios.plan import Planner
 

@@ -13,9 +13,9 @@ from tbcalib.catalogue.covid.responses import RESPONSES, Response
 from tbcalib.catalogue.covid.setting import OUTCOMES, setting_for
 from tbcalib.catalogue.timeline import Timeline
 from tbcalib.data.ages.tables import holds_ages
+from tbcalib.data.dates import to_time
 from tbcalib.errors import InputError
 from tbcalib.evidence.request import Request
-from tbcalib.scenarios.dates import to_time
 from tbcalib.text import suggestion
 
 START = "2020-03-25"

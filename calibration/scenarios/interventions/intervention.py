@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from tbcalib.data.dates import to_years
 from tbcalib.models.interventions.slot import OLDEST, Ages
 from tbcalib.priors import Prior, bundled_group, parse_priors
-from tbcalib.scenarios.dates import to_years
 from tbcalib.scenarios.fields import Coverage, Date, Duration, Explained, Share
 from tbcalib.scenarios.interventions.kinds import kinds
 from tbcalib.text import suggestion

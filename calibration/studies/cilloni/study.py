@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from tbcalib.arrays import Array
-from tbcalib.data.dates import describe
+from tbcalib.data.dates import describe, to_time, to_years
 from tbcalib.data.studies import Published, published_results
 from tbcalib.evidence.gather import who_files
 from tbcalib.fitted import Fit
@@ -14,7 +14,6 @@ from tbcalib.options.sampling import Settings
 from tbcalib.problem import Problem
 from tbcalib.questions.asking import LIGHT_DRAWS
 from tbcalib.questions.sweep import per_month, sweep_rows
-from tbcalib.scenarios.dates import to_time, to_years
 from tbcalib.studies.cilloni import countries, explain, figures
 from tbcalib.studies.cilloni.countries import COUNTRIES, COUNTS, LOCKDOWNS, WINDOW, Sweep
 from tbcalib.studies.cilloni.world import World, read_world

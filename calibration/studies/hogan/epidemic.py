@@ -8,9 +8,9 @@ from tbcalib.catalogue.covid.epidemic import LEVELS, Pandemic, simulate
 from tbcalib.catalogue.covid.responses import RESPONSES
 from tbcalib.catalogue.covid.setting import Setting
 from tbcalib.catalogue.timeline import Timeline
+from tbcalib.data.dates import to_time
 from tbcalib.data.studies import published_facts
 from tbcalib.report import charts
-from tbcalib.scenarios.dates import to_time
 from tbcalib.studies.comparison import Section, row
 from tbcalib.studies.figures import Chart, legend
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import sympy as sp
 
+from tbcalib.data.dates import to_years
 from tbcalib.models.interventions.extension import NOBODY, Movement, total
 from tbcalib.models.interventions.protection import FASTEST, PREVENTING, WITHOUT_TB, Twins, protect
 from tbcalib.models.interventions.slot import ROUTINE, Reach
@@ -14,7 +15,6 @@ from tbcalib.models.parts import POPULATION, State
 from tbcalib.priors import Prior
 from tbcalib.problem import LAST_YEAR
 from tbcalib.scenarios.change import Change
-from tbcalib.scenarios.dates import to_years
 from tbcalib.scenarios.interventions.kind import Draft, Keys, Kind, product
 
 
