@@ -1,6 +1,7 @@
 """A user's contact matrix, read by its labels, and how any matrix is made reciprocal."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -16,7 +17,7 @@ from tbcalib.data.place_rows import keep_place, sheets_for
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.sheets import Cell, Sheet, read_sheets
 from tbcalib.data.tables import SURE, Table, as_text, find_tables, words
-from tbcalib.data.vocabulary import ALL, VALUE, age_band
+from tbcalib.data.vocabulary import ALL, REMARK, VALUE, age_band, role_of
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
@@ -106,13 +107,17 @@ def _unless_placeholders(labels: Sequence[str]) -> Sequence[str]:
 
 
 def _lines(sheet: Sheet) -> list[Line]:
-    """Without the empty cells at each end of all of them. A line with no tabs is split at its spaces."""
+    """With the rows' labels first, and no margins or remarks. A line with no tabs is split at its spaces."""
     lines = [(line, [*map(as_text, cells)]) for line, cells in sheet.rows if any(map(as_text, cells))]
     lines = [
         (line, cells[0].split() if sheet.delimiter == "\t" and len(cells) == 1 else cells) for line, cells in lines
     ]
-    used = {k for _, cells in lines if sum(map(bool, cells)) > 2 for k, cell in enumerate(cells) if cell} or {0}
-    return [(line, cells[min(used) : max(used) + 1]) for line, cells in lines]
+    cells = [cell for _, row in lines if sum(map(bool, row)) > 2 for cell in enumerate(row) if cell[1]]
+    columns = {k for k, _ in cells} - {k for k, text in cells if role_of(text) == REMARK} or {0}
+    labels = Counter(k for k, text in cells if _number(text) is None and age_band(text))
+    order = sorted(range(min(columns), max(columns) + 1), key=lambda k: labels[k] < 3)
+    remarks = {k for k, _ in cells} - columns
+    return [(line, [row[k] for k in order if k < len(row) and k not in remarks]) for line, row in lines]
 
 
 def _body(lines: list[Line]) -> list[Line]:

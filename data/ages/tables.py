@@ -16,33 +16,34 @@ from tbcalib.data.selection import Wanted
 from tbcalib.data.tables import Table, words
 from tbcalib.data.targets import Target
 from tbcalib.data.titles import COUNT, POPULATION, RATE, Meaning, Unit, known_as
-from tbcalib.data.vocabulary import ALL, UNKNOWN
+from tbcalib.data.vocabulary import ALL, TB, UNKNOWN
 from tbcalib.errors import InputError
 
 HIGHEST_BIRTHS, HIGHEST_DEATH_RATE = 80, 3
+OLD = 65
+"""A last group that reaches this age stands for all who are older."""
 _PER_1000 = Unit(RATE, 100)
 _PEOPLE = replace(
     POPULATIONS,
     name="a population by age",
-    needs="the columns year, age and population",
+    needs="the columns year and age, and that of its figures",
     meaning=lambda title: Meaning(POPULATION) if words(title) == "n" else POPULATIONS.meaning(title),
     usual="",
     by_age=True,
     ranged=True,
+    keeps_empty=True,
 )
 _UNDATED = replace(_PEOPLE, dated=False)
 _BIRTHS = {r"(crude birth rate )?(births|cbr) per 1000|cbr": Meaning("births", _PER_1000)}
 _DEATHS = {r"(central )?death rate( m x n)?|mx": Meaning("deaths"), "death rate per 1000": Meaning("deaths", _PER_1000)}
 _COUNTS = {"notifications|notified new": Meaning("notifications"), "deaths": Meaning("mortality")}
+_BY_AGE = replace(_PEOPLE, unit=None, ranged=False)
 KINDS = {
     **diabetes.KINDS,
     "population": (_PEOPLE, ()),
     "births": (Subject("births", "year and births_per_1000", known_as(_BIRTHS), disease="", ranged=False), ()),
-    "deaths": (Subject("deaths", "year, age and death_rate", known_as(_DEATHS), disease="", by_age=True), ()),
-    "counts": (
-        Subject("counts", "measure, year, age and count", known_as(_COUNTS), unit=Unit(COUNT), by_age=True),
-        ("count",),
-    ),
+    "deaths": (replace(_BY_AGE, name="deaths", meaning=known_as(_DEATHS)), ()),
+    "counts": (replace(_BY_AGE, name="counts", meaning=known_as(_COUNTS), unit=Unit(COUNT), disease=TB), ("count",)),
 }
 """Each with some columns of which it must have one."""
 
@@ -56,9 +57,9 @@ def _by_age(figures: Sequence[Figure], end: str = "value") -> ByAge:
     """A table in which every year has every age. Totals, where there are any, are checked."""
     table, cells = figures[0].row.table, dict[tuple[int, int], float]()
     for figure in figures:
+        if (figure.value or 0) < 0 or figure.value is None:
+            raise figure.row.error(f"`{figure.heading}` is empty or negative. Give a figure of 0 or more.")
         amount = getattr(figure, end) * figure.factor
-        if amount < 0:
-            raise figure.row.error(f"`{figure.heading}` is negative. Give a figure of 0 or more.")
         if cells.setdefault((figure.year if figure.when.text else 2020, figure.age[0]), amount) != amount:
             raise figure.row.error(
                 "another group begins at the same age in that year. Keep groups that do not overlap."
@@ -66,9 +67,9 @@ def _by_age(figures: Sequence[Figure], end: str = "value") -> ByAge:
     years, ages = sorted({year for year, _ in cells}), sorted({age for _, age in cells if age >= 0})
     if not ages or ages[0]:
         raise InputError(f"{table.name} has no age group that begins at 0. Give every age.")
-    for figure in (figure for figure in figures if figure.age[1] and figure.age[0] < ages[-1]):
-        if (after := ages[ages.index(figure.age[0]) + 1]) not in (figure.age[1], (figure.age[1] or 0) - 1):
-            raise figure.row.error(f"the next age group begins at {after}. Give groups with no gap and no overlap.")
+    for figure, (first, past) in ((figure, figure.age) for figure in figures):
+        if past and [*ages, max(past, OLD)][ages.index(first) + 1] not in (past, past - 1):
+            raise figure.row.error(f"no age group begins at {past}, where this one ends. Give each age once.")
     for year in years:
         if missing := [age for age in ages if (year, age) not in cells]:
             raise InputError(f"{table.name} has no row for age {missing[0]} in {year}. Give each year the same groups.")

@@ -48,6 +48,8 @@ def test_a_population_is_the_same_however_it_is_laid_out(tmp_path):
         (lambda t: pd.concat([t, t[:1].assign(population=7)]), "line 2 has another figure"),
         (lambda t: t.assign(sex="male"), '`sex` is "male", and no row'),
         (lambda t: t.assign(population=-t.population), "negative"),
+        (lambda t: t.assign(population=t.population.where(t.age != 40)), "line 10: `population` is empty"),
+        (lambda t: t[t.age < 15].assign(age=lambda x: [f"{a}-{a + 4}" for a in x.age]), "no age group begins at 15"),
         (lambda t: pd.concat([t, t[:1].assign(age="all")]), "groups that overlap or are missing"),
         (lambda t: t[t.age % 10 == 0], "no age group that begins at 5"),
     ],

@@ -284,6 +284,7 @@ MATRIX = pd.DataFrame(fake_ages.contacts().round(3), *[[*(f"{a}-{a + 4}" for a i
         lambda m: m.T.rename_axis("Age of contact"),
         lambda m: m.T.rename_axis("contact \\ participant"),
         lambda m: m.rename_axis("Contacts"),
+        lambda m: m.assign(age=m.index, Remarks="checked").set_index("0-4").rename_axis("0-4"),
         lambda m: pd.concat([m, m.sum().to_frame("Total").T]).assign(Total=lambda x: x.sum(axis=1)),
         lambda m: m.rename(
             columns=lambda x: f"[{x.split('-')[0].strip('+')},{int(x.split('-')[1]) + 1 if '-' in x else 'Inf'})"
