@@ -105,7 +105,8 @@ class Months:
         year = self.year if self.year is not None or not slot.heading.when else next(iter(self.order), None)
         if not text or re.search(r"\d{4}", text) or (year is None and not slot.heading.year):
             return text
-        number = readings(text).get(".")
+        if (number := readings(text).get(".")) and number % 1:
+            raise row.error(f"the month, quarter or week is {number:g}. Give a whole number.")
         return f"{slot.heading.year or row.year(year or 0)} {text if number is None else f'{number:g}'}"
 
     def of(self, row: Row, slot: Slot) -> When:

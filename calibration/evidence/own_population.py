@@ -23,7 +23,7 @@ def check_thousands(people: float, year: int, wanted: Wanted, given: str, remedy
     if not place.population:
         place = Place(place.name, place.iso3, packaged.totals(wanted.country or ""), packaged.UN)
     published = float(place.people(np.array(year + 0.5))) if place.population else math.inf
-    if 500 * people < published < 2000 * people:
+    if 700 * people < published < 1400 * people:
         raise InputError(
             f"By {given}, {place.name} has {people:,.0f} people in {year}, but by {place.population_source} it has "
             f"{published:,.0f}. So that is in thousands. {remedy}"

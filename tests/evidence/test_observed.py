@@ -60,7 +60,7 @@ def test_quarters_are_read(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("year,month,total\n2020,3,10\n2020,3,11", "line 3: month 3 of 2020 already has another figure"),
+        ("year,month,total\n2020,3,10\n2020,3,11", "line 3: line 2 has another figure"),
         ("period,total\n2020 Q1,30\n2020-02,10", "already has another figure"),
         ("year,month,total\n2020,13,10", "line 2: `month`"),
         ("year,month,total\n2020,3.5,10", "a whole number"),
@@ -70,7 +70,7 @@ def test_quarters_are_read(tmp_path):
         ("year,month,total\n2020,3,12.5", "counts, not rates"),
         ("year,month,total\n2020,3,-1", "not a number of people"),
         ("year,month,north,south\n2020,3,1,2", "year, month and notifications"),
-        ("year,month,cases,total\n2020,3,1,2", "Keep the one"),
+        ("year,month,cases,total\n2020,3,1,2", "beside `total`, `cases` has another figure"),
         ("year,month,total\n2020,3,", "no counts"),
     ],
 )
