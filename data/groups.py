@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 
 from tbcalib.data import vocabulary as known
 from tbcalib.data.dates import split_part
 from tbcalib.data.numbers import MISSING, readings, with_range
 from tbcalib.data.place_rows import names_place, sample_of
 from tbcalib.data.selection import Selection, Wanted
-from tbcalib.data.tables import Row, words
+from tbcalib.data.tables import Row, Table, words
 from tbcalib.data.vocabulary import AGE, CODE, DISEASE, GROUP, REMARK, is_some, part_named, role_of
 from tbcalib.errors import InputError
 from tbcalib.text import listed
@@ -17,20 +18,28 @@ Labels = dict[Row, dict[int, str]]
 """For each row, the cells that restrict its figures, by column."""
 
 
+@lru_cache(maxsize=4096)
+def _role_by_cells(table: Table, column: int) -> str:
+    """Too many things are new for that word to show a column of groups."""
+    cells = [cell for cell in sample_of(table, column) if not readings(cell) and words(cell) != "new"]
+    is_disease = any(re.fullmatch(known.DISEASES, words(cell)) for cell in cells)
+    return DISEASE if is_disease else GROUP if any(map(is_some, cells)) else ""
+
+
 def labels_of(selection: Selection, disease: str = known.TB) -> Labels:
     """A column of groups or diseases is known by its heading, or by its cells. It is then in use. Codes beside their
     names are not such a column."""
     table, tests = selection.table, dict[int, Callable[[str], object]]()
     stems = {re.sub(r" ?(name|display)$", "", words(heading)) for heading in table.headings}
     for k in selection.others:
-        role, cells = role_of(table.headings[k]), sample_of(table, k)
+        role = role_of(table.headings[k])
         stem = re.fullmatch(r"(.+?) ?(id|code|valuecode|type)", words(table.headings[k]))
         if role == REMARK or (role in ("", CODE) and stem and stem[1] in stems):
             continue
         role = role_of(stem[1]) if stem and role_of(stem[1]) in (AGE, GROUP, DISEASE) else role
-        if disease and (role == DISEASE or any(re.fullmatch(known.DISEASES, words(cell)) for cell in cells)):
+        if disease and DISEASE in (role, _role_by_cells(table, k)):
             tests[k] = lambda text: text and not re.fullmatch(disease, words(text))
-        elif role in (AGE, GROUP) or any(is_some(cell) and words(cell) != "new" for cell in cells):
+        elif role in (AGE, GROUP) or _role_by_cells(table, k) == GROUP:
             tests[k] = is_some if role == CODE else lambda text: not known.EVERYONE.fullmatch(words(text))
     selection.used |= set(tests)
     return {row: {k: text for k, test in tests.items() if test(text := row.text(k))} for row in selection.rows}
@@ -81,12 +90,13 @@ def account_for_others(
     published |= any(known.PUBLISHED.fullmatch(words(heading)) for heading in table.headings)
     for k in selection.others:
         name, role = words(table.headings[k]), role_of(table.headings[k])
+        if role == REMARK or name.endswith("code") or (published and re.search("[_.]", table.headings[k])):
+            continue
         texts = list(dict.fromkeys(row.text(k) for row in selection.rows))
         numeric = all(readings(text.strip("<>%")) or with_range(text) or text.lower() in MISSING for text in texts)
         doubtful = role in known.TIMES or known.DOUBTFUL.search(name) or is_bound(name)
         is_constant = len(texts) == 1 and len(selection.rows) > numeric
-        is_theirs = published and re.search("[_.]", table.headings[k])
-        if role == REMARK or name.endswith("code") or (role == CODE and (numeric or name)) or is_theirs:
+        if role == CODE and (numeric or name):
             continue
         if numeric and not doubtful and (published or known.QUANTITIES.search(name)):
             passed += [] if published else [f"`{table.heading(k)}`"]
