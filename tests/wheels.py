@@ -1,4 +1,4 @@
-"""Check that `pip install` needs no compiler on each system and Python that the README names: `make wheels`.
+"""Check that `pip install` needs no compiler on each system and Python that docs/install.md names: `make wheels`.
 
 pip takes the newest version that is allowed, even if it has only source. So it is not enough that some set of wheels
 would do. The versions are first chosen as pip chooses them, and then each must have a wheel. Nothing is installed.

@@ -9,7 +9,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        system: [ubuntu-latest, macos-latest, windows-latest]
+        system: [ubuntu-latest, macos-latest, macos-15-intel, windows-latest]
         python: ["3.11", "3.12"]
     runs-on: ${{ matrix.system }}
     timeout-minutes: 45
@@ -19,6 +19,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: python -m pip install ".[dev]"
-      - run: pytest tests/solvers tests/scenarios/test_grid.py tests/inference/test_shear.py tests/test_released.py
+      - run: pytest --collect-only --quiet
+      - run: pytest tests/test_systems.py tests/runs/test_saving.py tests/solvers tests/scenarios/test_grid.py tests/inference/test_shear.py tests/test_released.py
       - run: tbcalib run India --data bundled --out runs/india
       - run: tbcalib batch India Kenya --data bundled --out runs/two
