@@ -1,6 +1,7 @@
 """A unit cost, and a user's table of them."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -8,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from tbcalib.arrays import Array
-from tbcalib.data.figures import Figure, read_figures, tables_of
+from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Subject
 from tbcalib.data.places import Place
+from tbcalib.data.reading import read_figures, tables_of
 from tbcalib.data.selection import Wanted
 from tbcalib.data.studies import published_facts
-from tbcalib.data.tables import plain_name
-from tbcalib.data.titles import Meaning, unit_in
+from tbcalib.data.tables import plain_name, words
+from tbcalib.data.titles import Meaning
 from tbcalib.errors import InputError
 from tbcalib.text import listed, suggestion
 
@@ -33,7 +35,8 @@ _COSTS = Subject(
     f"the columns {', '.join(COLUMNS)}, as `ask costs` prints them",
     lambda title: Meaning(plain_name(title)) if plain_name(title) in ITEMS else None,
     named=lambda title: None if plain_name(title) == "total" else Meaning(plain_name(title)),
-    further=("currency", "source", *EXPLAINING),
+    further=("currency", "source", "unit", *EXPLAINING),
+    of_people=False,
     keeps_empty=True,
 )
 
@@ -77,8 +80,13 @@ def _cost(figure: Figure) -> Cost:
     row, item, (cost, lower, upper) = figure.row, figure.meaning.indicator, (figure.value, figure.lower, figure.upper)
     if item not in ITEMS:
         raise row.error(f'there is no item "{item[:40]}".{suggestion(item, ITEMS)} Give some of {", ".join(ITEMS)}.')
-    if figure.meaning.unit not in (None, unit_in("per person")):
-        raise row.error(f"the cost of {item} has another unit. Give it for one person, in whole units of its currency.")
+    each = (
+        rf"({words(figure.cell('currency'))})? ?((per )?(person|patient|test|case|contact|course|exam\w*|treatment))?"
+    )
+    if figure.meaning.unit or not re.fullmatch(each, words(figure.cell("unit"))):
+        raise row.error(
+            f"the cost of {item} has another `unit`. Give it for one person, in whole units of its currency."
+        )
     if cost is None or cost < 0:
         raise row.error(f"`cost` is {'empty' if cost is None else 'negative'}. Give 0 or more, or remove the row.")
     if lower is None and upper is None:
@@ -105,7 +113,8 @@ def read_costs(path: Path, place: Place) -> tuple[list[Cost], list[str]]:
     for figure in (figure for figure in figures if figure not in blank):
         if (cost := _cost(figure)).item in costs:
             raise figure.row.error(f"{cost.item} has a row already. Keep one.")
-        if (costs := costs | {cost.item: cost}) and cost.currency != (first := next(iter(costs.values())).currency):
+        costs[cost.item] = cost
+        if cost.currency != (first := next(iter(costs.values())).currency):
             raise figure.row.error(
                 f"the currency is {cost.currency}, but the first row's is {first}. Convert them to one."
             )

@@ -83,9 +83,13 @@ def find_country(name: str, listed: Mapping[str, str] | None = None) -> str | No
 
 
 @cache
-def subdivisions() -> frozenset[str]:
-    """The keys of the names of all countries' states, provinces and counties."""
-    return frozenset(name_key(part.name) for part in pycountry.subdivisions)
+def subdivisions(iso3: str | None = None) -> frozenset[str]:
+    """The keys of the names of a country's states, provinces and counties; or of all countries'."""
+    code = getattr(pycountry.countries.get(alpha_3=iso3), "alpha_2", None) if iso3 else None
+    names = [part.name for part in pycountry.subdivisions if code in (None, part.country_code)]
+    return frozenset(
+        name_key(x) for name in names for x in (name, re.sub(r"(?i) (city|sheng|shi|oblast'?)$", "", name))
+    )
 
 
 def no_such_country(name: str, listed: Mapping[str, str] | None = None) -> InputError:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tbcalib.data import titles
-from tbcalib.data.figures import Figure
+from tbcalib.data.figure import Figure
 from tbcalib.data.tables import plain_name
 from tbcalib.text import listed
 

@@ -31,6 +31,7 @@ def labels_of(selection: Selection, disease: str = known.TB) -> Labels:
     names are not such a column."""
     table, tests = selection.table, dict[int, Callable[[str], object]]()
     stems = {re.sub(r" ?(name|display)$", "", words(heading)) for heading in table.headings}
+    ages = [k for k, heading in selection.unused.items() if role_of(heading) == AGE] or [0]
     for k in selection.others:
         role = role_of(table.headings[k])
         stem = re.fullmatch(r"(.+?) ?(id|code|valuecode|type)", words(table.headings[k]))
@@ -39,6 +40,8 @@ def labels_of(selection: Selection, disease: str = known.TB) -> Labels:
         role = role_of(stem[1]) if stem and role_of(stem[1]) in (AGE, GROUP, DISEASE) else role
         if disease and DISEASE in (role, _role_by_cells(table, k)):
             tests[k] = lambda text: text and not re.fullmatch(disease, words(text))
+        elif k in ages and role == AGE and k != max(ages, key=lambda k: known.ranked_role(table.headings[k])):
+            tests[k] = lambda text: False  # Beside a group's label, its first age says no more.
         elif role in (AGE, GROUP) or _role_by_cells(table, k) == GROUP:
             tests[k] = is_some if role == CODE else lambda text: not known.EVERYONE.fullmatch(words(text))
     selection.used |= set(tests)
@@ -49,7 +52,7 @@ def take_parts(labels: Labels) -> dict[Row, set[str]]:
     """Take out the labels that may be added up. With "children" in their column, men and women are not everyone."""
     cells = {cell for of_row in labels.values() for cell in of_row.items()}
     named = {k: {part_named(text) for column, text in cells if column == k} for k, _ in cells}
-    columns = [k for k, parts in named.items() if parts in known.PARTS or parts >= known.CAUSES]
+    columns = [k for k, parts in named.items() if parts - {known.OTHER} in known.PARTS or parts >= known.CAUSES]
     return {row: {part_named(x.pop(k)) for k in columns if part_named(x.get(k, ""))} for row, x in labels.items()}
 
 
@@ -79,26 +82,31 @@ def _restricts(text: str, wanted: Wanted | None) -> bool:
 
 
 def account_for_others(
-    selection: Selection, is_bound: Callable[[str], bool] = lambda heading: False, *, published: bool = False
+    selection: Selection, is_in_doubt: Callable[[str], bool] = lambda heading: False, *, published: bool = False
 ) -> None:
     """Refuse any column that is left and might change what the figures mean.
 
     Harmless are remarks and identifiers; numbers whose heading names another quantity; in a table `published` by WHO
     or the UN, their own variables and any other numbers; and a constant that restricts nothing.
     """
-    table, passed = selection.table, []
+    table, passed, is_country = selection.table, [], selection.wanted and selection.wanted.country
     published |= any(known.PUBLISHED.fullmatch(words(heading)) for heading in table.headings)
     for k in selection.others:
         name, role = words(table.headings[k]), role_of(table.headings[k])
-        if role == REMARK or name.endswith("code") or (published and re.search("[_.]", table.headings[k])):
+        is_theirs = published and re.search("[_.]", table.headings[k]) and role not in known.TIMES
+        if role == REMARK or name.endswith("code") or is_theirs:
             continue
         texts = list(dict.fromkeys(row.text(k) for row in selection.rows))
         numeric = all(readings(text.strip("<>%")) or with_range(text) or text.lower() in MISSING for text in texts)
-        doubtful = role in known.TIMES or known.DOUBTFUL.search(name) or is_bound(name)
+        doubtful = role in known.TIMES or known.DOUBTFUL.search(name) or is_in_doubt(name)
         is_constant = len(texts) == 1 and len(selection.rows) > numeric
         if role == CODE and (numeric or name):
             continue
-        if numeric and not doubtful and (published or known.QUANTITIES.search(name)):
+        if (
+            numeric
+            and not doubtful
+            and (published or known.QUANTITIES.search(name) or (is_country and names_place(name)))
+        ):
             passed += [] if published else [f"`{table.heading(k)}`"]
         elif is_constant and not doubtful and not _restricts(texts[0], selection.wanted):
             passed.append(f'`{table.heading(k)}`, which is "{texts[0][:40]}" in every row')

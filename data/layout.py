@@ -10,7 +10,6 @@ from typing import NamedTuple
 from tbcalib.data import vocabulary as known
 from tbcalib.data.dates import is_period, split_part
 from tbcalib.data.numbers import readings
-from tbcalib.data.place_rows import names_place
 from tbcalib.data.selection import Selection
 from tbcalib.data.sheets import Cell
 from tbcalib.data.tables import Row, Table, as_text, files_in, find_tables, stamp, words
@@ -41,6 +40,11 @@ class Subject:
     """Whether it has a use for bounds, and for limits such as <100."""
     keeps_parts: bool = False
     keeps_empty: bool = False
+    of_people: bool = True
+    """Whether its figures count people, so that they may be of only some, or of only a part of a year."""
+
+    def is_flow(self, indicator: str) -> bool:
+        return self.of_people and not re.search("population|prevalence|coverage|itn_use", indicator)
 
 
 class Heading(NamedTuple):
@@ -76,7 +80,8 @@ def _parsed(text: str) -> Heading:
     year = re.search(r"\b(?:x|yr ?)?((?:19|20|21)\d\d)(?: 0| yr\d{4})?\b", words(text))
     when, rest = split_part(words(text).replace(year[0], "") if year else text)
     when, rest = (when, rest) if year or (when and not rest) else ("", text)
-    parts = re.findall(r"\b((?:fe)?males?|public|private|^(?:urban|rural|new|relapse)$)(?: sector)?\b", words(rest))
+    is_part = part_named(rest) and not re.fullmatch(r"(wo)?men|.", words(rest))
+    parts = [words(rest)] if is_part else re.findall(r"\b((?:fe)?males?|public|private)\b", words(rest))
     if len(parts) == 1:
         rest = re.sub(rf"\b{parts[0]}( sector)?\b", "", words(rest)).strip()
     return Heading(rest, year[1] if year else "", when, part_named(parts[0]) if len(parts) == 1 else "")
@@ -124,6 +129,8 @@ class Layout:
         self.times = {k: role_of(table.headings[k]) for k in selection.take(*TIMES)}
         self.ages = selection.take(AGE) if subject.by_age else []
         self.headings = {k: self._heading(k) for k in selection.unused}
+        self._take_own_column()
+        self.borrowed: list[str] = []
         slots = self._under_titles() or self._under_headings() or self._unnamed()
         selection.used |= {slot.column for slot in slots if slot.column is not None}
         # Beside columns for each year or month, any other is their total.
@@ -139,12 +146,34 @@ class Layout:
         found, above = _parsed(text), _parsed(self._above(k))
         if subject.by_age and not self.ages and re.search(r"\d", text) and known.age_band(text):
             return Heading("", age=text)
-        if subject.monthly and has_years and re.fullmatch(r"\d\d?(\.0)?", text):
-            return Heading("", when=text.removesuffix(".0"))
+        if subject.monthly and has_years and re.fullmatch(r"\d\d?", text) and "5" in self.table.headings:
+            return Heading("", when=text)  # Four would be quarters as likely as months.
         is_figure = not found.rest or role_of(found.rest) in (VALUE, LOWER, UPPER) or subject.meaning(found.rest)
         if text and is_figure and above.year and not (above.rest or found.year or has_years):
             return found._replace(year=above.year, when=found.when or above.when)
-        return found
+        is_part = found.year and above.when and not (above.rest or above.year or re.search(r"\d{4}", above.when))
+        return found._replace(when=found.when or above.when) if is_part else found
+
+    def _take_own_column(self) -> None:
+        """If the place has one, all the other numbers are of other places."""
+        wanted, unknown = self.selection.wanted, [k for k, x in self.headings.items() if not role_of(x.rest) and x.rest]
+        if own := [k for k in unknown if wanted and wanted.is_here(self.headings[k].rest)]:
+            self.selection.used |= {
+                k for k in self.headings if role_of(self.table.headings[k]) in ("", VALUE) and self._is_numeric(k)
+            }
+            self.selection.say(f"the column `{self.table.heading(own[0])}` is read, and no other place's.")
+            self.headings = {k: self.headings[k]._replace(rest=VALUE) for k in own}
+
+    def _is_numeric(self, k: int) -> bool:
+        return any(readings(self.table.rows[n].text(k)) for n in range(min(99, len(self.table.rows))))
+
+    @property
+    def captions(self) -> list[str]:
+        """Its sheet's name and its titles. Of the row above the header, only what stands over the figures."""
+        *titles, last = [row for row in self.table.above if not "".join(row).startswith("#")] or [[""]]
+        over = [self._above(slot.column or 0) for slot in self.slots if not slot.heading.when and last]
+        texts = (self.table.sheet, *self.borrowed, *(text for row in titles for text in row), *last[:1], *over)
+        return [text for text in dict.fromkeys(texts) if text and text[0] != "#" and not self.subject.meaning(text)]
 
     def _untitled(self) -> dict[int, Heading]:
         """The columns of figures whose headings name no quantity. Of `value` and `count`, the first is read."""
@@ -159,16 +188,24 @@ class Layout:
         return [Slot(k, Heading("") if k is None else self.headings[k], title) for title in titles for k in columns]
 
     def _title_of(self, k: int) -> str:
-        """That above the column; or else the sheet's name or the file's, where AIDSinfo puts it after its menu's."""
-        above, stem = self._above(k), re.sub(r" ?\(\d+\)$", "", self.table.path.name.partition(".")[0])
-        spans = above and above != self.table.above[-1][0] and not any(_parsed(above)[1:3])
-        usual = "" if spans and known.OTHER_THINGS.search(words(above)) else self.subject.usual
-        titles = (above, usual) if spans else (above, usual, self.table.sheet, stem, stem.partition("_")[2])
-        return next((title for title in titles if title and self.subject.meaning(title)), above if spans else "")
+        """The heading above it, where one spans it. Or else the usual one; or the table's title, its sheet's name or
+        its file's, where AIDSinfo puts it after its menu's."""
+        above, subject = self._above(k), self.subject
+        if above and above != self.table.above[-1][0] and not any(_parsed(above)[1:3]):
+            is_other = subject.meaning(above) or known.OTHER_THINGS.search(words(above))
+            return above if is_other else subject.usual or above
+        name = re.sub(r"( ?\(\d+\))?\.\w+(\.gz)?$", "", self.table.path.name)
+        menu, _, last = name.partition("_")
+        titles = (above, subject.usual, self.table.sheet, name, last if " " in menu else "")
+        title = next((title for title in titles if title and subject.meaning(title)), "")
+        if title and title not in (above, subject.usual):
+            self.selection.say(f'its figures are taken to be "{title}", by its name.')
+            self.borrowed = [menu] if title == last else []
+        return title
 
     def _under_headings(self) -> list[Slot]:
         """A plain `total` is the figure only if no heading names one, or if those that do are of its parts."""
-        texts = {k: x.rest for k, x in self.headings.items() if x.rest and role_of(x.rest) in ("", VALUE)}
+        texts = {k: x.rest for k, x in self.headings.items() if x.rest and role_of(x.rest) in ("", VALUE, LOWER, UPPER)}
         titles = {k: text for k, text in texts.items() if self.subject.meaning(text)}
         of_parts = next((text for k, text in titles.items() if self.headings[k].part), "")
         untitled = [k for k, x in self._untitled().items() if any(x[1:]) or of_parts or not titles]
@@ -176,25 +213,22 @@ class Layout:
         return [Slot(k, self.headings[k], titles[k]) for k in sorted(titles) if titles[k]]
 
     def _unnamed(self) -> list[Slot]:
-        """The place's own column, among those of other places; or else the only column of numbers."""
-        selection, wanted, usual = self.selection, self.selection.wanted, self.subject.usual
-        unknown = [k for k, heading in selection.unused.items() if usual and not role_of(heading)]
-        texts = {k: self.headings[k].rest for k in unknown if any(readings(row.text(k)) for row in selection.rows[:99])}
-        found = [k for k, text in texts.items() if wanted and wanted.is_here(text)]
-        selection.used |= set(texts if found else ())
-        if len(texts) == 1 and not any(known.OTHER_THINGS.search(words(x)) or names_place(x) for x in texts.values()):
-            found = list(texts)
-        for k in found:
-            selection.say(f"the column `{self.table.heading(k)}` is read as {usual}.")
-        return [Slot(k, self.headings[k], usual) for k in found]
+        """The only column of numbers in a table of months, if its heading may mean cases of TB."""
+        unknown = [k for k, heading in self.selection.unused.items() if self.subject.monthly and not role_of(heading)]
+        numeric = list(filter(self._is_numeric, unknown))
+        if len(numeric) != 1 or not known.may_be_cases(self.headings[k := numeric[0]].rest):
+            return []
+        self.selection.say(f"the column `{self.table.heading(k)}` is read as {self.subject.usual}.")
+        return [Slot(k, self.headings[k], self.subject.usual)]
 
     def _bounds(self, slot: Slot, slots: list[Slot]) -> tuple[int | None, ...]:
         """Those headed `lower` and `upper` alone. Among several figures, each belongs to the one on its left."""
         alike = {k: x.rest for k, x in self.headings.items() if x[1:] == slot.heading[1:]}
         if slot.column is not None and len(figures := alike.keys() & {x.column for x in slots}) > 1:
             end = min((k for k in figures if k > slot.column), default=len(self.table.headings))
-            alike = {k: text for k, text in alike.items() if slot.column < k < end}
-        found = [[k for k, text in alike.items() if role_of(text) == role] for role in (LOWER, UPPER)]
+            alike = {k: text for k, text in alike.items() if slot.column < k < end and slot.column - 1 not in figures}
+        taken = {x.column for x in slots}
+        found = [[k for k in alike.keys() - taken if role_of(alike[k]) == role] for role in (LOWER, UPPER)]
         self.selection.used |= {columns[0] for columns in found if len(columns) == 1}
         return tuple(columns[0] if len(columns) == 1 else None for columns in found)
 
@@ -206,11 +240,13 @@ class Layout:
     def lacks(self) -> str:
         """What it needs to be a table of the subject."""
         roles, headings = {*self.times.values()} - {known.LENGTH, known.END}, [slot.heading for slot in self.slots]
+        if not headings:
+            return "a column of figures whose heading says what they are"
         if self.subject.dated and not (roles or any(heading.year or heading.when for heading in headings)):
             return "the column `year`"
         if self.subject.by_age and not (self.ages or any(heading.age for heading in headings)):
             return "the column `age`"
-        return "" if headings else "a column of figures whose heading is understood"
+        return ""
 
 
 @lru_cache(maxsize=1024)

@@ -11,15 +11,16 @@ from pathlib import Path
 
 from tbcalib.data import titles
 from tbcalib.data.dates import PeriodError, Span, every_third, read_spans, week_start
-from tbcalib.data.figures import Figure, read_figures, tables_of
-from tbcalib.data.layout import Subject
-from tbcalib.data.place_rows import sample_of
+from tbcalib.data.figure import Figure
+from tbcalib.data.layout import Subject, indicators_in
+from tbcalib.data.place_rows import is_opaque, sample_of
+from tbcalib.data.reading import read_figures, tables_of
 from tbcalib.data.selection import Selection, Wanted, counted, tell
 from tbcalib.data.tables import Row, Table, words
 from tbcalib.data.targets import FEW, LEAP
 from tbcalib.data.times import ONE_MONTH
 from tbcalib.data.titles import Meaning
-from tbcalib.data.vocabulary import MONTH, OTHER_THINGS, QUARTER, REMARK, TITLE, role_of
+from tbcalib.data.vocabulary import MONTH, OTHER_THINGS, QUARTER, REMARK, TITLE, may_be_cases, role_of
 from tbcalib.errors import InputError
 
 NOTIFIED = "notifications"
@@ -170,6 +171,18 @@ def _from_weeks(weeks: Sequence[tuple[Figure, datetime.date]], wanted: Wanted | 
     return reports
 
 
+def _refuse_fiscal_years(reports: Sequence[Report]) -> None:
+    """They are in the file's order, in which such a year runs on from December to January."""
+    for year in {report.year for report in reports}:
+        of_year = [report for report in reports if report.year == year]
+        steps = [b.month - a.month - a.months for a, b in pairwise(of_year)]
+        if len(steps) > 2 and set(steps) == {0, -12}:
+            raise InputError(
+                f"{of_year[0].origin}: {year} begins with {of_year[0].name} and runs on past December, as a fiscal "
+                "year does. Give each month its calendar year."
+            )
+
+
 def _reports(figures: Sequence[Figure], wanted: Wanted | None) -> list[Report]:
     for figure in figures:
         _check_count(figure.amount, figure.row, figure.heading)
@@ -182,6 +195,7 @@ def _reports(figures: Sequence[Figure], wanted: Wanted | None) -> list[Report]:
         row, (year, month) = figure.row, divmod(span.first, 12)
         by_row[row].append(Report(year, month + 1, span.months, figure.amount, _is_partial(row), row.place))
     found = [report for of_row in by_row.values() for report in _months_or_quarters(of_row)]
+    _refuse_fiscal_years([report for of_row in by_row.values() for report in of_row])
     if twice := len(others) - len(found):
         tell(
             wanted, others[0].row.table, f"{counted(twice, 'count')} left out: a row has both months and their quarter."
@@ -207,28 +221,23 @@ _MONTHS = Subject(
 
 
 def _subject_of(table: Table) -> Subject:
-    """A lone title, which may be an identifier of DHIS2's, is taken at the user's word unless it says otherwise."""
+    """A lone title is taken at the user's word if it names TB and no part of it, or is an identifier of DHIS2's."""
     if {"reported", "months"} <= table.columns.keys():  # As `tbcalib targets` prints them.
         return replace(_MONTHS, further=("indicator", "value", "lower", "upper", "fitted"))
     columns = Selection(table, None).take(TITLE, most=1)
-    lone = texts[0] if columns and len(texts := sample_of(table, columns[0])) == 1 else ""
-    if lone and not OTHER_THINGS.search(words(lone)):
-        return replace(_MONTHS, named=lambda title: Meaning(NOTIFIED) if title == lone else None)
+    if columns and len(texts := sample_of(table, columns[0])) == 1 and (is_opaque(texts[0]) or may_be_cases(texts[0])):
+        return replace(_MONTHS, named=lambda title: Meaning(NOTIFIED) if title == texts[0] else None)
     return _MONTHS
 
 
 def read_monthly(path: str | Path, wanted: Wanted | None = None) -> list[Report]:
     """A table of the user's own, or a ministry's. An empty count is a missing month."""
     table = tables_of(Path(path), _MONTHS, wanted)[0]
-    said = [table.title, *table.headings]
+    said = [table.title, *(() if indicators_in(table, _MONTHS) else table.headings)]
     said += (x for k, name in enumerate(table.headings) if role_of(name) != REMARK for x in sample_of(table, k)[:1])
     if any(_CUMULATIVE.search(words(text)) for text in said):
         raise InputError(f"{table.name} has year-to-date (cumulative) counts: it says so. {_MONTHLY_ADVICE}")
-    figures = read_figures(table, _subject_of(table), wanted)
-    dated = [figure for figure in figures if not re.fullmatch(r"\d{4}", figure.when.text)] or figures
-    if len(dated) < len(figures):
-        tell(wanted, table, f"{counted(len(figures) - len(dated), 'count')} left out: totals of a year.")
-    if not (reports := _reports(dated, wanted)):
+    if not (reports := _reports(read_figures(table, _subject_of(table), wanted), wanted)):
         raise InputError(f"{table.name} has a header but no counts. Add a row such as: 2020,4,75515")
     if running := year_to_date(reports):
         sign = f"those of {running[0]} rise at every step, as a running total does"

@@ -74,7 +74,8 @@ def names_countries(table: Table) -> bool:
 
 
 def _place_columns(selection: Selection) -> dict[int, int]:
-    """With each one's level. Identifiers tell nothing beside names, or if they are all the same."""
+    """With each one's level. Identifiers tell nothing beside names, or if they are all the same and could be
+    the place's own."""
     table, wanted = selection.table, selection.wanted
     found = dict(_levels(table, frozenset(selection.used)))
     for k in selection.others if wanted else ():
@@ -85,7 +86,8 @@ def _place_columns(selection: Selection) -> dict[int, int]:
     named = {k: level for k, level in found.items() if not all(map(is_opaque, sample_of(table, k)))}
     codes = [k for k in named if named[k] != COUNTRY and re.search(r"(code|id)$", table.names[k])]
     named = {k: level for k, level in named.items() if k not in codes or len(codes) == len(named)}
-    return named or {k: level for k, level in found.items() if len(sample_of(table, k)) > 1}
+    parts = [k for k, level in found.items() if wanted and wanted.country and 1 < level < ANY]
+    return named or {k: level for k, level in found.items() if len(sample_of(table, k)) > 1 or k in parts}
 
 
 def _verdict(cells: Mapping[int, str], levels: Mapping[int, int], wanted: Wanted) -> tuple[int, int]:
@@ -158,8 +160,6 @@ def tables_for_place(tables: Sequence[Table], what: str, wanted: Wanted | None) 
         return bool(selection.rows)
 
     names = [table.sheet for table in tables]
-    if len(tables) == 1 and not (wanted and names_place(names[0]) and not _levels(tables[0], frozenset())):
-        return tables
-    if len(tables) > 1 and len(holding := list(filter(has_place, tables))) == 1:
+    if len(holding := tables if len(tables) == 1 else list(filter(has_place, tables))) == 1:
         return holding
     return [tables[names.index(name)] for name in sheets_for(tables[0].path, names, what, wanted)]

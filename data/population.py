@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tbcalib.data import titles
-from tbcalib.data.figures import Figure, read_figures, tables_of
+from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Subject
 from tbcalib.data.numbers import readings
+from tbcalib.data.reading import read_figures, tables_of
 from tbcalib.data.selection import Wanted, tell
 from tbcalib.errors import InputError
 

@@ -64,7 +64,7 @@ class Selection:
     def __init__(
         self, table: Table, wanted: Wanted | None, used: Iterable[Column] = (), rows: list[Row] | None = None
     ) -> None:
-        self.table, self.wanted = table, wanted
+        self.table, self.wanted, self.lines = table, wanted, dict[int, str]()
         if rows is not None:
             self.rows = rows
         self.used = {k for k in map(table.index, used) if k is not None}
@@ -103,12 +103,13 @@ class Selection:
         self.rows = kept
 
     def without_footnotes(self) -> None:
-        """Publishers put lines of text below a table, one cell each."""
+        """Publishers put lines of text below a table, one cell each. They are kept in `lines`."""
 
         def has_figures(row: Row) -> bool:
             cells = [cell for cell in row.cells if trimmed(cell) != ""]
             return len(cells) > 1 or not isinstance(cells[0], str) or bool(readings(cells[0].strip()))
 
+        self.lines = {row.line: " ".join(map(str, row.cells)).strip() for row in self.rows if not has_figures(row)}
         self.keep(has_figures, "text with no figures")
 
     def told_apart(self, row: Row, other: Row) -> str:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from tbcalib.data import distributions, titles
-from tbcalib.data.figures import Figure, read_figures, tables_of
+from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Subject
 from tbcalib.data.numbers import readings
+from tbcalib.data.reading import read_figures, tables_of
 from tbcalib.data.selection import Wanted, counted, tell
 from tbcalib.data.tables import Table, plain_name, words
 from tbcalib.data.targets import (
@@ -185,6 +186,10 @@ def _own(title: str) -> Meaning | None:
     return _published(title) if is_stated and titles.meaning_of(title) else Meaning(name)
 
 
+def _of_ihme(title: str) -> Meaning | None:
+    return titles.GBD.get(words(title))
+
+
 _TARGETS = Subject("targets", f"the columns {', '.join(COLUMNS)}", _published, _named)
 
 
@@ -196,7 +201,7 @@ def _subject_of(table: Table) -> Subject:
         further=("source", *["population"] * bool(people is not None and any(map(readings, table.texts(people))))),
     )
     if names & {"measure", "measure_name"} and names & {"cause", "cause_name"}:
-        return replace(subject, named=lambda title: titles.GBD.get(words(title)))
+        return replace(subject, named=_of_ihme)
     if not names >= {"indicator", "year"} or any(re.search(r"numeric|100_?000_n", name) for name in names):
         return subject
     further = ("positive", "tested", *("distribution", "sd", "dispersion") * ("distribution" in names))
@@ -209,7 +214,7 @@ def read_targets(path: str | Path, wanted: Wanted | None = None, *, of_tb: bool 
     subject = _subject_of(table) if of_tb else replace(_subject_of(table), disease=r"(?!tb|tubercul)\w+")
     own = subject.named is _own
     figures = [figure for sheet in (table, *others) for figure in read_figures(sheet, subject, wanted)]
-    if subject.named not in (_own, _named) and (shares := [x for x in figures if x.meaning.unit == titles.PERCENT]):
+    if subject.named is _of_ihme and (shares := [x for x in figures if x.meaning.unit == titles.PERCENT]):
         tell(wanted, table, f"{counted(len(shares), 'figure')} left out: IHME's percents are of all causes.")
         figures = [figure for figure in figures if figure not in shares]
     if not figures:

@@ -8,7 +8,7 @@ from typing import Any
 
 from tbcalib.data import distributions
 from tbcalib.data.dates import Period, months
-from tbcalib.data.figures import Figure
+from tbcalib.data.figure import Figure
 from tbcalib.errors import InputError
 
 COLUMNS = ("indicator", "year", "value", "lower", "upper")

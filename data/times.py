@@ -2,11 +2,12 @@
 
 import calendar
 import re
-from typing import NamedTuple
 
 from tbcalib.data.dates import split_part
+from tbcalib.data.figure import Figure, When
 from tbcalib.data.layout import Layout, Slot
 from tbcalib.data.numbers import readings
+from tbcalib.data.selection import counted
 from tbcalib.data.tables import Row, words
 from tbcalib.data.vocabulary import DATE, END, LENGTH, MONTH, QUARTER, WEEK, YEAR
 from tbcalib.errors import InputError
@@ -18,14 +19,6 @@ _WHOLE = re.compile(r"(\d{4}|all|total|covered|reported|01 01|12 31|31 12|00|t00
 _TOTAL = re.compile(r"(\d{4} )?((grand |sub ?)?total|all( months)?|sum|average|em branco.*|ign\w*.*|unknown)( \d{4})?")
 
 
-class When(NamedTuple):
-    """`column` is that whose cell or heading says so. `kind` is its role; or ONE_MONTH, where that is beyond doubt."""
-
-    text: str
-    column: int
-    kind: str = YEAR
-
-
 class Years:
     def __init__(self, layout: Layout) -> None:
         self.layout, self.selection, self.table = layout, layout.selection, layout.table
@@ -34,44 +27,55 @@ class Years:
         self.others = [k for k, role in layout.times.items() if k != self.year and role != YEAR]
         self.selection.used -= layout.times.keys() - {self.year, *self.others}
 
-    def _part(self, row: Row) -> str:
-        """The cell by which a row is of a part of its year, if any is. A date in another year says when it was made."""
-        for k in (k for k in (self.year, *self.others) if k is not None and row.text(k)):
-            text, year = row.text(k), re.search(r"\d{4}", row.text(k))
-            is_number = k != self.year and len(text) < 4 and text.isdecimal()
-            part, rest = split_part(f"{text} {self.table.headings[k]}" if is_number else text)
-            if k != self.year and year and self.year is not None and year[0] not in row.text(self.year):
-                continue
-            if part or not (k == self.year or _WHOLE.fullmatch(rest)):
-                return f'`{self.table.heading(k)}` is "{text[:40]}"'
-        return ""
-
-    def keep_rows(self) -> None:
-        """And the columns. Our World in Data's populations go back to 10,000 BC."""
-        selection, layout, year = self.selection, self.layout, self.year
-        if year is not None:
-            selection.keep(lambda row: not _TOTAL.fullmatch(words(row.text(year))), "totals")
-            old = re.compile(r"-\d+|\d{1,3}|1[0-7]\d\d")
-            selection.keep(lambda row: "entity" not in self.table.columns or not old.fullmatch(row.text(year)), "old")
-        parts = [*filter(None, map(self._part, selection.rows))]
-        columns = [f"`{self.table.heading(slot.column or 0)}`" for slot in layout.slots if slot.heading.when]
-        selection.keep(lambda row: not self._part(row), f"{listed(parts, '', 3)}, which is only a part of a year")
-        layout.slots = [slot for slot in layout.slots if not slot.heading.when]
-        if (parts and not selection.rows) or not layout.slots:
-            raise InputError(
-                f"{self.table.name} has no whole year: {listed(parts or columns, '', 3)}. Give whole calendar years. "
-                "Notifications by month or quarter go with --monthly."
-            )
-        if columns:
-            selection.say(f"{listed(columns, '')} left out: only a part of a year.")
+    def drop_totals(self) -> None:
+        """Our World in Data's populations go back to 10,000 BC."""
+        if (year := self.year) is not None:
+            self.selection.keep(lambda row: not _TOTAL.fullmatch(words(row.text(year))), "totals")
+            if "entity" in self.table.columns:
+                self.selection.keep(lambda row: not re.fullmatch(r"-\d+|\d{1,3}|1[0-7]\d\d", row.text(year)), "old")
 
     def of(self, row: Row, slot: Slot) -> When:
         if self.year is None:
             return When(slot.heading.year, slot.column or 0)
-        text = row.text(self.year)
-        text = split_part(text)[1] if re.search(r"[a-zA-Z]", text) else text
+        text = (
+            split_part(row.text(self.year))[1] if re.search(r"[a-zA-Z]", row.text(self.year)) else row.text(self.year)
+        )
+        if END in self.layout.times.values() or self.layout.times[self.year] == YEAR:
+            text = re.sub(r"-01-01( 00:00:00)?$", "", text)
         years = [f"{x:.0f}" for x in readings(text).values() if 1800 <= x <= 2200 and x % 1 == 0]
         return When(years[0] if years else f"{text}?", self.year)
+
+    def _part(self, figure: Figure) -> str:
+        """What says that it is of a part of its year, if anything does. A stock may be from any time in its year, and
+        a date in another year is that of the figure's entry."""
+        row, roles, is_flow = figure.row, self.layout.times, self.layout.subject.is_flow(figure.meaning.indicator)
+        if is_flow and figure.slot.heading.when:
+            return f"`{figure.heading}` is of {figure.slot.heading.when}"
+        for k in (k for k in (self.year, *self.others) if k is not None and (is_flow or roles[k] == LENGTH)):
+            text, heading, year = row.text(k), self.table.heading(k), re.search(r"\d{4}", row.text(k))
+            part, rest = split_part(f"{text} {heading}" if k != self.year and re.fullmatch(r"\d{1,3}", text) else text)
+            is_part = part if k == self.year else part or not _WHOLE.fullmatch(rest)
+            if not is_part or (k != self.year and year and year[0] != figure.when.text):
+                continue
+            is_day = k != self.year and roles[k] == DATE and END not in roles.values() and re.search(r"\b\d\d?\b", text)
+            if is_day or not is_flow:
+                raise row.error(f'`{heading}` is "{text[:40]}". If the figure is of a whole year, head that `note`.')
+            return f'`{heading}` is "{text[:40]}"'
+        return ""
+
+    def whole(self, figures: list[Figure]) -> list[Figure]:
+        """Without those of a part of a year."""
+        parts = list(map(self._part, figures))
+        if figures and all(parts):
+            raise InputError(
+                f"{self.table.name} has no whole year: {listed(parts, '', 3)}. Give whole calendar years. "
+                "Notifications by month or quarter go with --monthly."
+            )
+        if found := list(filter(None, parts)):
+            self.selection.say(
+                f"{counted(len(found), 'figure')} left out, as only of a part of a year: {listed(found, '', 3)}."
+            )
+        return [figure for figure, part in zip(figures, parts, strict=True) if not part]
 
 
 class Months:
@@ -80,13 +84,17 @@ class Months:
     def __init__(self, layout: Layout) -> None:
         self.selection, self.table, self.times = layout.selection, layout.table, dict(layout.times)
         headings = [slot.heading for slot in layout.slots]
-        if {*self.times.values()} <= {LENGTH} and not any(
-            x.when and re.search(r"\d{4}", x.year + x.when) for x in headings
-        ):
+        is_dated = any(heading.when and re.search(r"\d{4}", heading.year + heading.when) for heading in headings)
+        if {*self.times.values()} <= {LENGTH} and not is_dated:
             # The column that says the rest has a heading that is not known, or none.
             role = MONTH if headings[0].year else YEAR
             self.times |= dict.fromkeys(self.selection.others[:1] or [0], role)
             self.selection.used |= set(self.times)
+        if {MONTH, WEEK} <= {*self.times.values()}:
+            raise InputError(
+                f"{self.table.name} has both months and weeks. If the weeks are numbered through the year, remove the "
+                "months. Otherwise add them up to one row a month."
+            )
         self.year, self.end, self.quarter = (self._first(role) for role in (YEAR, END, QUARTER))
         self.order = [k for k, role in self.times.items() if role in (MONTH, WEEK, DATE, QUARTER)]
         self.lengths = [k for k, role in self.times.items() if role == LENGTH]
@@ -96,7 +104,14 @@ class Months:
     def _first(self, role: str) -> int | None:
         return next((k for k, other in self.times.items() if other == role), None)
 
-    def keep_rows(self) -> None:
+    def whole(self, figures: list[Figure]) -> list[Figure]:
+        """Without the totals of years, if there is anything else."""
+        kept = [figure for figure in figures if not re.fullmatch(r"\d{4}", figure.when.text)] or figures
+        if len(kept) < len(figures):
+            self.selection.say(f"{counted(len(figures) - len(kept), 'count')} left out: totals of a year.")
+        return kept
+
+    def drop_totals(self) -> None:
         dating = [k for k in self.times if k not in self.lengths]
         why = "totals, or of no known month"
         self.selection.keep(lambda row: not any(_TOTAL.fullmatch(words(row.text(k))) for k in dating), why)

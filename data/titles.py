@@ -112,9 +112,9 @@ _HIV = {
     "_hiv": r"(who are |among )?(hiv positive|plhiv)|(living )?with hiv",
 }
 _POPULATION = re.compile(
-    r"((total|estimated?|mid ?year|both sexes|in|of) )*(population|pop|people|inhabitants|populacao|poblacion)"
-    r"( (total|size|in|persons|people|historical|sex all age all variant estimates|both sexes( combined)?|as of 1 july"
-    r"|by (five year age group|single age|age)))*"
+    r"((total|estimated?|mid ?year|both sexes|projected|in|of) )*(population|pop|people|inhabitants|populacao"
+    r"|poblacion)( (total|size|in|persons|people|historical|sex all age all variant estimates|both sexes( combined)?"
+    r"|(as of )?1 july|by (five year age group|single age|(\d year )?age( groups)?|sex)|and sex))*"
 )
 _NEUTRAL = {"number", "of", "estimate", "estimated", "total", "all", "ages", "annual", "trend", "population", "in"}
 

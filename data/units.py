@@ -10,10 +10,13 @@ from tbcalib.data.tables import Row, words
 from tbcalib.data.titles import COUNT, PERCENT, Meaning, Unit
 from tbcalib.data.vocabulary import FLAG, TITLE, UNIT, VALUE, role_of
 
+_SIZE = "(thousand|lakh|million|crore)"
+_IN_TITLE = re.compile(rf"\b(per (10{{3,}}|{_SIZE})|{_SIZE}s|in {_SIZE}|000s?|numbers? of|counts)\b")
 
-def _unit_in(text: str, heading: str = "") -> Unit | None:
+
+def _unit_in(text: str, heading: str = "", *, monthly: bool = False) -> Unit | None:
     per = "per " * (words(heading) in ("per", "denominator"))
-    return titles.unit_in(per + re.sub(r"(?i)(?<=\w) per (month|quarter|week)", "", text))
+    return titles.unit_in(per + re.sub(r"(?i)(?<=\w) per (month|quarter|week)" if monthly else "^", "", text))
 
 
 class Units:
@@ -22,8 +25,7 @@ class Units:
         self.columns = self.selection.take(UNIT) + list(filter(self._holds_units, self.selection.unused))
         self.selection.used |= set(self.columns)
         self.flags = self.selection.take(FLAG)
-        pattern = r"\b(?:per 10{3,}|per million|thousands|millions|numbers? of|counts)\b"
-        self.above = " ".join(re.findall(pattern, words(self.table.title)))
+        self.above = " ".join(match[0] for match in _IN_TITLE.finditer(words(self.table.title)))
 
     def _holds_units(self, k: int) -> bool:
         if role_of(self.table.headings[k]) not in ("", TITLE):
@@ -65,7 +67,7 @@ class Units:
         for k in (k for k in self.columns if row.text(k)):
             said = f'`{self.table.heading(k)}` is "{row.text(k)[:60]}"'
             try:
-                stated[said] = _unit_in(row.text(k), self.table.headings[k])
+                stated[said] = _unit_in(row.text(k), self.table.headings[k], monthly=self.subject.monthly)
             except ValueError:
                 raise row.error(
                     f"{said}, which is no unit that is known. Write per 100,000, per 1,000, count, share or percent; "
@@ -77,7 +79,12 @@ class Units:
             what = " and ".join(stated) or f"its heading is `{heading or slot.title}`"
             raise row.error(f"{what}, which is not the unit of this {meaning.indicator} by its title. Make them agree.")
         unit = max(units, key=lambda unit: unit.factor != 1, default=None)
-        may_be_multiple = unit == Unit(COUNT) and not stated and re.search("thousands|millions", self.above)
+        may_be_multiple = (
+            unit == Unit(COUNT)
+            and not stated
+            and titles.split_unit(self.above)[0] not in (None, unit)
+            and "per" not in self.above
+        )
         return (self._from_above(row, meaning) if self.above and (unit is None or may_be_multiple) else None) or unit
 
     def _from_above(self, row: Row, meaning: Meaning) -> Unit | None:

@@ -14,7 +14,10 @@ COUNTRY, ANY = 0, 9
 _OF = r"( (of|de) (diagnosis|notification|registration|report\w*|prices?)| diagnostico| notificacao)"
 _WHICH = r"(report(ing)? |calendar |diagnosis |notification |price |year |ano |epi |iso )?"
 _NAMED = r"( (name|number|no|year|start|end|ending|display)| date)*"
-_PLAIN = r"( (fact|value|numeric|estimate|all ages|95|percent|ci|ui|uncertainty|bound|limit|rate|count|cases|cost))*"
+_PLAIN = (
+    r"( (fact|value|numeric|estimate|all ages|95|percent|cr?i|ui|uncertainty|confidence|credible|interval|bound|limit"
+    r"|rate|count|cases|cost))*"
+)
 _LEVELS = {
     COUNTRY: r"iso( [23]c?| alpha [23]| a[23])?( alpha)?|code|entity|(country|nation|pais|pays)(\s.*)?"
     r"|spatial dim( value)?",
@@ -69,6 +72,7 @@ _ROLES = {
     PLACE: [rf"({'|'.join(_LEVELS.values())})( (name|code|id|display))?|org unit level \d"],
     REMARK: [
         r"(data )?sources?(\s.*)?|(\w+\s)?(notes?|comments?|remarks?)|footnotes?|references?|citation|authors?|url|link"
+        r"|page|accessed|(estimate )?method"
         r"|observac\w+|remarques?|catatan|keterangan|ghi chu|language|edition|version|.*(description|annotations)"
         r"|date modified|last updated|(stored|entered|checked) by|created|followup|deleted|fact comments"
     ],
@@ -77,7 +81,8 @@ _ROLES = {
         r"|.*code( m49| type)?|(value|location|loc|(spatial |time )?dim( \d| time)?|dimension) type( name)?"
         r"|parent location|is latest year|(start|end) year|time dimension (value|begin|end)"
         r"|method to .*|iso numeric|report (frequency|coverage)|attribute option combo|sort order|mid period|area level"
-        r"|age grp span|formatted|data denominator"
+        r"|age (grp span|end)|formatted|data denominator|indicator short name|estimate type|source year"
+        r"|(indicator|location|time|variant|sex|age|category|estimate (type|method)) id"
     ],
 }
 """Each role's headings, from the most preferred. A space may be left out: FactValue is fact_value."""
@@ -95,18 +100,18 @@ TB = r"(all forms (of )?)?(tb|tbc|tuberculos[ei]s?|tuberkulosis)( all forms)?|a1
 DISEASES = (
     r"tb|tubercul\w+|hiv|aids|malaria|hepatitis|s[iy](f|ph)ilis|gonorrh?o?ea|covid|influenza|pneumonia|dengue|measles"
     r"|cholera|typhoid|leprosy|hanseniase|meningitis|diarrho?ea|dysentery|brucellosis|mumps|rubella|pertussis|fever"
-    r"|diabetes|cancer"
+    r"|diabetes|cancer|chikungunya|zika|kala azar|leishmanias[ei]s?|febre|scabies|polio|tetanus|diphtheria"
 )
 EVERYONE = re.compile(
     r"|a|t|n ?a|default|(sex )?btsx|(agegroup )?yearsall|0 plus|0 (99|100)|persons?|people|everyone|national"
-    r"|ambos|todos|overall|general population|estimates?|medium( variant)?|median|mean|best"
+    r"|ambos|todos|not applicable|overall|general population|estimates?|medium( variant)?|median|mean|best"
     r"|(all|both|total)( (ages?( estimate)?|age groups|sexes|genders|areas|sectors|population"
     r"|(tb )?(forms|types|cases)( of tb)?|tb))?|new (and |plus )?relapses?( cases)?"
     r"|(males?|men) (and|plus) (females?|women)|public (and|plus) private"
 )
 SOME = re.compile(
     r"(fe)?males?|(wo)?men|masculino|fem[ie]nino|urban|rural|(public|private)( sector)?|new|relapse|retreatment"
-    r"|previously treated|prison\w*|miners|migrants|refugees|foreign born|sub ?national"
+    r"|previously treated|prison\w*|transgender|miners|migrants|refugees|foreign born|sub ?national"
     r"|.*\b(adults?|child(ren)?|pa?ediatric|(extra ?)?pulmonary|smear|bacteriologically|plhiv|resistant"
     r"|clinically diagnosed|hiv (posi|nega)tive|age standardi[sz]ed)\b.*|[pe]p?tb|(mdr|rr|xdr|dr)( tb)?"
     r"|(aged? )?(\d{1,2} ?plus|\d?[05] (to )?\d?[49]|under \d+)( years)?|(\d+ )+(and over|years)( .*)?"
@@ -116,11 +121,11 @@ OTHER_THINGS = re.compile(
     r"|resistant|child\w*|pa?ediatric|adults?|(fe)?males?|(wo)?men|(extra ?)?pulmonary|smear|bacteriolog\w*"
     r"|confirmed|clinically|private|public|rates?|per|percent|pct|ratio|share|prop(ortion)?|target|expected"
     r"|pop(ulation)?|cured|success\w*|lost|failed|outcome|tpt|ipt|art|retreatment|incidence|prevalence|births"
-    rf"|migration|e0|access|gdp|(?!t)({DISEASES}))\b"
+    rf"|migration|e0|access|gdp|density|growth|(?!t)({DISEASES}))\b"
 )
 """Words for what is not the number of people notified with TB."""
 QUANTITIES = re.compile(
-    rf"{OTHER_THINGS.pattern}|\b(cases|notifi\w+|treat\w+|new|relapses?|patients|people|total|count|value|n|sample)\b"
+    rf"{OTHER_THINGS.pattern}|\b(cases|notifi\w+|treat\w+|cumul\w+|ytd|new|relapses?|patients|people|total|count|value|n|sample)\b"
 )
 DOUBTFUL = re.compile(
     r"\b(reporting|complete\w*|covered|coverage of|mult\w*|factor|weight|months|weeks|days|currency)\b"
@@ -137,11 +142,13 @@ _AGELESS = dict.fromkeys(("all", "total", "all ages", "sum"), ALL) | dict.fromke
 
 SEXES, RESIDENCES = frozenset({"male", "female"}), frozenset({"urban", "rural"})
 CAUSES = frozenset({"susceptible", "multidrug-resistant", "extensively resistant"})
+OF_PEOPLE, OTHER = (SEXES, RESIDENCES), "other"
 PARTS = (SEXES, RESIDENCES, frozenset({"public", "private"}), frozenset({"new", "relapse"}), CAUSES)
-"""Each set makes up a whole."""
+"""Each set makes up a whole, with any that is `OTHER`. In those `OF_PEOPLE` each part has a population of its own."""
 _PARTS = {
     **{part: part for parts in PARTS for part in parts - CAUSES},
     **{"m": "male", "males": "male", "men": "male", "f": "female", "females": "female", "women": "female"},
+    **dict.fromkeys(("other", "others", "transgender", "unknown", "ignorado"), OTHER),
     "drug susceptible tuberculosis": "susceptible",
     "multidrug resistant tuberculosis without extensive drug resistance": "multidrug-resistant",
     "extensively drug resistant tuberculosis": "extensively resistant",
@@ -177,6 +184,14 @@ def part_named(text: str) -> str:
 def is_some(text: str) -> bool:
     """Whether a cell names only some people, or some TB."""
     return len(text) < 80 and not readings(text.strip("<> %")) and bool(SOME.fullmatch(words(text)))
+
+
+def may_be_cases(title: str) -> bool:
+    """Whether a title that is not understood names TB or its cases, and no part of them."""
+    names_cases = re.search(
+        r"\b(tbc?|tubercul\w+)\b|^(new|registered|reported|monthly) (cases|patients)$", words(title)
+    )
+    return bool(names_cases) and not (OTHER_THINGS.search(words(title)) or re.search(r"\b(cum\w*|ytd)\b", words(title)))
 
 
 @lru_cache(maxsize=1024)

@@ -72,12 +72,12 @@ def _column(name: Any) -> str:
 def _from_table(table: pd.DataFrame, parameters: Mapping[str, Parameter]) -> xr.Dataset:
     """A row for each draw, and a column for each element of a trend. Or xarray's, with a row for each label."""
     knots = {parameter.dimension for parameter in parameters.values()}
-    labels = {*knots, "target", "parameter", YEAR, *table.index.names} - {*SAMPLE}
+    labels = {*knots, YEAR, *table.index.names}
     table = table.reset_index(drop=not set(SAMPLE) & set(table.index.names))
     table = table.set_axis([_column(name) for name in table.columns], axis=1)
     keys = [name for name in SAMPLE if name in table]
-    is_long = "draw" in keys and not labels.isdisjoint(table)
-    if is_long and table.duplicated([name for name in table if name in (*SAMPLE, *labels)]).any():
+    is_long = "draw" in keys and table.drop_duplicates().duplicated(keys).any()
+    if is_long and table.duplicated().any():
         raise InputError("Some rows have the same draw and knots. Give the draws as a dataset, or a row for each.")
     table = table.select_dtypes("number")
     draws = (table.drop_duplicates(keys) if is_long else table).sort_values(keys, kind="stable")

@@ -74,11 +74,11 @@ def _within_scatter(series: Sequence[Target], medians: Array, scatters: Array) -
     figures = []
     for target, median, scatter in sorted(zip(series, medians, scatters, strict=True), key=lambda row: row[0].year):
         if _is_estimate(target):
-            figures.append((target.value, target.lower, target.upper, median, np.exp(scatter)))
+            figures.append((target.value, target.lower, target.upper, median, scatter))
         elif not target.lower <= median <= target.upper:
             return False
     with np.errstate(divide="ignore"):  # A range may begin at zero.
-        value, lower, upper, fitted, scatters = np.log(figures).T
+        (value, lower, upper, fitted), scatters = np.log(np.array(figures)[:, :4]).T, np.array(figures)[:, 4]
     for start, end in combinations(range(len(value) + 1), 2):
         gap, below, above = ((ends - value)[start:end].mean() for ends in (fitted, lower, upper))
         by_chance = SCATTERS * np.linalg.norm(scatters[start:end]) / (end - start)

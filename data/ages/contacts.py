@@ -11,6 +11,7 @@ from statistics import mode
 import numpy as np
 
 from tbcalib.arrays import Array
+from tbcalib.data.captions import check_place
 from tbcalib.data.groups import account_for_others, keep_everyone, labels_of
 from tbcalib.data.numbers import readings
 from tbcalib.data.place_rows import keep_place, sheets_for
@@ -21,7 +22,7 @@ from tbcalib.data.vocabulary import ALL, REMARK, VALUE, age_band, role_of
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
-WIDTH, UNLABELLED = 5, range(12, 22)
+WIDTH, UNLABELLED, MOST = 5, range(12, 22), 200
 FORMAT = "Give a square table with a row and a column for each age group, labelled as 0-4, 5-9 and so on."
 _LARGEST_FILE = 100_000
 _OWN, _MET = r"participant|contactor|respondent|individual|ego|part", r"con?tact(ee|ed)?|alter|cnt"
@@ -127,14 +128,17 @@ def _body(lines: list[Line]) -> list[Line]:
 
 def _is_turned(corner: Sequence[str], above: Sequence[list[str]]) -> bool:
     """Whether its corner, the row above its header or its title says that the rows are of the people met."""
-    title = words(" ".join(text for cells in above for text in cells))
-    said = re.search(rf"\b(rows? (are |of |the |age |is )*({_MET})s?|({_MET})s?( age)?( in| by)? rows?)\b", title)
-    return bool(said) or "met" in map(_whose, corner) or "own" in map(_whose, above[-1][1:] if above else ())
+    titles = " ; ".join(text.lower() for cells in above for text in cells)
+    clauses = [x.partition(axis) for x in re.split(r"[;,./|]| by | and ", titles) for axis in ("row", "column")]
+    said = {(axis, _whose(re.sub(r"\b(in|are|is)\b|\W", " ", f"age {a} {b}"))) for a, axis, b in clauses}
+    said |= {("row", _whose(text)) for text in corner} | {("column", _whose(x)) for row in above[-1:] for x in row[1:]}
+    return bool(said & {("row", "met"), ("column", "own")})
 
 
-def _square(lines: list[Line], place: str) -> tuple[Array, tuple[int, ...]]:
+def _square(lines: list[Line], place: str, wanted: Wanted | None) -> tuple[Array, tuple[int, ...]]:
     body = _body(lines)
-    body = body[1:] if _are_labels([text for text in body[0][1] if text]) else body
+    is_header = _are_labels([*filter(None, first := body[0][1])]) and (_number(first[0]) == 0 or not age_band(first[0]))
+    body = body[1:] if is_header else body
     width, above = mode(len(cells) for _, cells in body), [cells for line, cells in lines if line < body[0][0]]
     start = int(_are_labels([cells[0] for _, cells in body[:width]]))
     header, size = above.pop() if above and sum(map(bool, above[-1])) >= width - start else [], width - start
@@ -158,7 +162,10 @@ def _square(lines: list[Line], place: str) -> tuple[Array, tuple[int, ...]]:
         raise InputError(f"{place} has {len(matrix)} rows and {size} columns, and no ages as labels. {FORMAT}")
     elif np.allclose(matrix[:-1, -1], matrix[:-1, :-1].sum(axis=1), rtol=0.01):
         raise InputError(f"{place}: the last column is the total of the others. Label it `total`, or remove it.")
-    return matrix.T if _is_turned(header[:-size], above) else matrix, ages
+    check_place(place, (text for cells in above for text in cells), wanted)
+    if (is_turned := _is_turned(header[:-size], above)) and wanted:
+        wanted.say(f"{Path(place).name}: by its headings, the participants are in its columns.")
+    return matrix.T if is_turned else matrix, ages
 
 
 def _long(table: Table, wanted: Wanted | None) -> tuple[Array, tuple[int, ...]]:
@@ -206,9 +213,12 @@ def read_contacts(path: str | Path, wanted: Wanted | None = None) -> Contacts:
     name = next(iter(found)) if len(found) == 1 else sheets_for(path, list(found), "contacts", wanted)[0]
     sheet = f', sheet "{name}"' * bool(name)
     table = found[name]
-    matrix, ages = _long(table, wanted) if isinstance(table, Table) else _square(table, f"{path}{sheet}")
+    check_place(str(path), [name], wanted)
+    matrix, ages = _long(table, wanted) if isinstance(table, Table) else _square(table, f"{path}{sheet}", wanted)
     if not (np.isfinite(matrix).all() and (matrix >= 0).all() and (matrix + matrix.T).any(axis=0).all()):
         raise InputError(f"{path} has a negative entry, or an age group with no contacts. Give contacts of 0 or more.")
+    if matrix.max() > MOST:
+        raise InputError(f"{path} has an entry of {matrix.max():,.0f}. Give the contacts of one person, not of all.")
     return Contacts(matrix, path.name + sheet, bool(np.allclose(matrix, matrix.T, rtol=1e-3)), ages)
 
 

@@ -7,11 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from tbcalib.data.figures import Figure
+from tbcalib.data.figure import Figure, When
 from tbcalib.data.layout import Subject
 from tbcalib.data.selection import Wanted, tell
 from tbcalib.data.targets import Target, as_target
-from tbcalib.data.times import When
 from tbcalib.data.titles import Meaning, known_as
 from tbcalib.data.vocabulary import ALL, RESIDENCES, SEXES
 from tbcalib.errors import InputError
@@ -33,6 +32,7 @@ def _subject(title: str, indicator: str, further: tuple[str, ...] = ()) -> Subje
         by_age=by_age,
         dated=not by_age,
         keeps_parts=True,
+        of_people=False,
     )
 
 

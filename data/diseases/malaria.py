@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from tbcalib.data.figures import Figure, only_table, read_figures
+from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Subject
 from tbcalib.data.population import people_by_year
+from tbcalib.data.reading import only_table, read_figures
 from tbcalib.data.selection import Wanted
 from tbcalib.data.tables import Table
 from tbcalib.data.targets import NONE_SEEN, Target, as_target, check_leaps

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tbcalib.data.figures import read_figures
 from tbcalib.data.layout import Subject, indicators_in, tables_in
+from tbcalib.data.reading import read_figures
 from tbcalib.data.selection import Wanted, counted, tell
 from tbcalib.data.tables import Table
 from tbcalib.data.targets import Target, as_target, check_leaps

@@ -1,6 +1,7 @@
 """Whatever may change what a table's figures mean is used, or refused by name. The figures are invented."""
 
 import gzip
+from contextlib import nullcontext
 
 import fake_ages
 import numpy as np
@@ -13,7 +14,7 @@ from tbcalib.data import tables
 from tbcalib.data.ages.contacts import Contacts, read_contacts
 from tbcalib.data.ages.tables import age_tables, tables_for
 from tbcalib.data.costs import read_costs
-from tbcalib.data.diseases import unaids
+from tbcalib.data.diseases import malaria, unaids
 from tbcalib.data.monthly import read_monthly
 from tbcalib.data.places import Place
 from tbcalib.data.population import read_population
@@ -114,12 +115,63 @@ def test_remarks_numbering_other_quantities_and_a_constant_are_harmless(write, h
             "State,2019 - TB Patients Notified,2019 - Cured,2020 (January to June) - TB Patients Notified",
             "Total,100000,5,45000",
         ],
+        [",Full year,Jan-Jun", "indicator,2019,2020", "notifications,200,90"],
         ["year,sector,notified", "2019,public,70000", "2019,private,30000", "2020,public,45000"],
     ],
 )
 def test_a_part_is_never_fitted_as_the_whole(write, lines):
     assert figures(read_targets(write(*lines), wanted := Wanted(KENYA))) == [("notifications", 2019, 200, 160, 240)]
     assert "left out" in " ".join(wanted.notes)
+
+
+@pytest.mark.parametrize(
+    ("title", "refused"),
+    [
+        *((x, True) for x in ("Nairobi County, Kenya", "Uganda", "TB in children", "Malaria", "Jan to June", "MDR-TB")),
+        *((x, False) for x in ("Kenya, 5 March 2025", "TB, including children", "Leprosy Programme", "Men and women")),
+    ],
+)
+def test_a_title_a_sheets_name_or_a_line_between_rows_may_restrict_the_figures(write, tmp_path, title, refused):
+    header, rows = ["year", "incidence"], [[2018, 250], [2019, 240]]
+    books = [
+        {"Data": [[title], header, *rows]},
+        {title: [header, *rows]},
+        {"Data": [header, rows[0], [title], rows[1]]},
+    ]
+    for k, book in enumerate(books):
+        path = workbook(tmp_path / f"{k}.xlsx", **book)
+        with pytest.raises(InputError, match=title) if refused else nullcontext():
+            assert len(read_targets(path, Wanted(KENYA))) == 2
+
+
+@pytest.mark.parametrize(
+    ("read", "lines", "message"),
+    [
+        (read_targets, ["year,sex,notified,population", "2019,M,6,2000", "2019,F,3,2000"], "its own `population`"),
+        (read_targets, ["year,incidence,Lower 90% limit,Upper 90% limit", "2019,9,5,12"], "`Lower 90% limit` is not"),
+        (read_targets, ["year,incidence,mortality,lower,upper", "2019,9,8,5,12"], "`lower` is not understood"),
+        (read_targets, ["Cases in lakhs", "year,notifications", "2019,21.5"], 'says "lakhs"'),
+        (read_targets, ["year,incidence,date", "2019,250,2019-10-15"], "head that `note`"),
+        (read_targets, ["year,value", "2019,250"], "lacks a column of figures"),
+        (read_monthly, ["year,month,week,cases", "2020,1,1,170", "2020,1,2,170"], "both months and weeks"),
+        (read_monthly, ["year,Oct,Nov,Dec,Jan", "2020,7,5,6,4"], "fiscal"),
+        (read_monthly, ["year,1,2,3,4", "2020,7,5,6,4"], "lacks a column of figures"),
+        (read_monthly, ["year,month,public,private,NGO cases", "2020,1,7,5,2"], "`NGO cases` is not"),
+        (read_monthly, ["year,month,OPD attendance", "2020,1,700"], "`OPD attendance`"),
+        (read_monthly, ["TB deaths", "year,Jan,Feb", "2020,7,5"], 'only those of "deaths"'),
+        (READERS["ages"][0], ["year,age,sex,population", "2019,0,M,9", "2019,0,F,9", "2019,15,M,9"], "line 4"),
+        (READERS["costs"][0], ["item,cost,currency,year,unit", "xray,3,USD,2024,per month"], "another `unit`"),
+    ],
+)
+def test_what_could_be_misread_is_refused(write, read, lines, message):
+    with pytest.raises(InputError, match=message):
+        read(write(*lines, name="children_incidence.csv"), Wanted(KENYA))
+
+
+@pytest.mark.parametrize("headings", ["male,female,transgender", "Nairobi,Mombasa,Total", "cumulative,deaths,cases"])
+def test_a_sum_has_all_its_parts_and_a_total_only_itself(write, headings):
+    cells = "400,299,1" if "male" in headings else "400,200,700"
+    assert read_monthly(write(f"year,month,{headings}", f"2020,1,{cells}"), Wanted(KENYA))[0].count == 700
 
 
 def test_men_and_women_are_not_everyone_beside_children(write):
@@ -143,7 +195,7 @@ def test_the_sheet_that_names_the_place_is_taken_or_all_are_listed(tmp_path):
     ):
         assert read_targets(workbook(tmp_path / "t.xlsx", **sheets), Wanted(KENYA))[0].value == 250
     for sheets in ({"Peru": sheet(9), "Other": sheet(250)}, {"Peru": sheet(9)}):
-        with pytest.raises(InputError, match=r'sheets "Peru".* not on one named Kenya'):
+        with pytest.raises(InputError, match=r'sheets "Peru".* not on one named Kenya|only those of "peru"'):
             read_targets(workbook(tmp_path / "t.xlsx", **sheets), Wanted(KENYA))
 
 
@@ -155,7 +207,7 @@ def test_the_sheet_that_names_the_place_is_taken_or_all_are_listed(tmp_path):
         (read_targets, ["year,notified", "2018,90000", "2019,950000"], KENYA, "line 3.* 11 times that of 2018"),
         (read_monthly, ["year,month,cases", "2020,10,700", "2020,11,600", "2020,12,8100"], KENYA, "line 4: December"),
         (READERS["hiv"][0], ["year,plhiv", "2018,1400", "2019,1500000"], KENYA, "1,071 times"),
-        (read_monthly, ["Syphilis by month", "year,month,cases", "2020,1,700"], KENYA, "If it is not of syphilis"),
+        (read_monthly, ["Syphilis by month", "year,month,cases", "2020,1,700"], KENYA, 'only those of "syphilis"'),
     ],
 )
 def test_a_figure_that_others_contradict_is_refused(write, read, lines, place, message):
@@ -228,6 +280,12 @@ def test_aidsinfos_downloads(write, name, lines):
     assert figures(unaids.series(unaids.find([write(*lines, name=name)]), Wanted(KENYA))) == [
         ("art_coverage", 2021, 0.78, 0.7, 1)
     ]
+
+
+def test_each_of_malarias_figures_has_the_bounds_that_name_it(write):
+    header = "year,population_at_risk,cases,deaths,deaths_lo,deaths_hi,cases_lo,cases_hi"
+    found = malaria.series(malaria.find([write(header, "2019,5e7,9000,20,10,30,8000,9900")]), Wanted(KENYA))
+    assert figures(found) == [("incidence", 2019, 9000, 8000, 9900), ("mortality", 2019, 20, 10, 30)]
 
 
 def test_a_download_that_names_no_indicator_is_itself_named(write):
@@ -311,11 +369,25 @@ def test_a_fault_in_a_labelled_matrix_is_placed(tmp_path, change, message):
         read_contacts(tmp_path / "m.csv")
 
 
+@pytest.mark.parametrize(
+    ("title", "turned"),
+    [
+        *(("Columns: age of participant", True), ("Age of contact (rows)", True), ("Mean contacts by row", False)),
+        *(("Rows: participants; columns: contacts", False), ("Contactee in columns / contactor in rows", False)),
+    ],
+)
+def test_a_title_may_say_which_way_a_matrix_runs(write, title, turned):
+    found = read_contacts(write(f'"{title}"', (MATRIX.T if turned else MATRIX).to_csv()), wanted := Wanted(KENYA))
+    assert (found.matrix.tolist(), bool(wanted.notes)) == (MATRIX.values.tolist(), turned)
+
+
 def test_a_workbook_of_matrices_gives_the_places_own(tmp_path):
     path = workbook(tmp_path / "m.xlsx", Albania=(2 * MATRIX.T).values.tolist(), Kenya=MATRIX.values.tolist())
     assert read_contacts(path, Wanted(KENYA)).matrix.tolist() == MATRIX.values.tolist()
     with pytest.raises(InputError, match='"Albania", "Kenya"'):
         read_contacts(path, Wanted(GOA))
+    with pytest.raises(InputError, match="albania"):
+        read_contacts(workbook(tmp_path / "one.xlsx", Albania=MATRIX.values.tolist()), Wanted(KENYA))
 
 
 def test_uneven_groups_keep_their_meetings():

@@ -261,7 +261,7 @@ def test_a_table_of_resampled_draws_keeps_its_repeats(fit):
 
 def test_a_table_with_a_row_for_each_target_has_each_draw_once(fit):
     posterior = group(fit.idata, "posterior").isel(draw=slice(20))
-    for table in (posterior.to_dataframe(), posterior.to_dataframe().reset_index()):
+    for table in (posterior.to_dataframe(), posterior.to_dataframe().reset_index().rename(columns={"target": "site"})):
         assert np.array_equal(read_draws(table, fit.problem).posterior.beta.values, posterior.beta.values)
 
 

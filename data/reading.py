@@ -1,73 +1,24 @@
 """The one path from a table to its figures, whatever they are of: the place's rows, those for everyone, whole years,
 units, bounds, parts that add up, and an account of every other column."""
 
-import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from tbcalib.data import vocabulary as known
-from tbcalib.data.groups import account_for_others, keep_everyone, labels_of, not_whole, take_parts
+from tbcalib.data.captions import check_captions
+from tbcalib.data.figure import Figure, each_once, wholes, with_bounds
+from tbcalib.data.groups import account_for_others, keep_everyone, labels_of, take_parts
 from tbcalib.data.layout import Layout, Slot, Subject, indicators_in, tables_in
 from tbcalib.data.place_rows import keep_place, tables_for_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted, counted, tell
 from tbcalib.data.tables import Row, Table, columns_found, words
-from tbcalib.data.times import Months, When, Years
-from tbcalib.data.titles import COUNT, Meaning
+from tbcalib.data.times import Months, Years
+from tbcalib.data.titles import Meaning
 from tbcalib.data.units import Units
 from tbcalib.errors import InputError
 from tbcalib.text import listed
-
-
-@dataclass(frozen=True)
-class Figure:
-    """In the unit of its `meaning`. A limit, such as <100, has the value zero. `age` is a group's first, with the
-    first beyond it if that is given; `parts` are such as "female"; and `columns` are the subject's further ones."""
-
-    row: Row
-    slot: Slot
-    meaning: Meaning
-    when: When
-    age: tuple[int, int | None]
-    parts: frozenset[str]
-    value: float | None
-    lower: float | None
-    upper: float | None
-    columns: Mapping[str, int]
-
-    @property
-    def year(self) -> int:
-        return int(self.when.text) if self.when.text.isdecimal() else self.row.year(self.when.column)
-
-    @property
-    def factor(self) -> float:
-        return self.meaning.unit.factor if self.meaning.unit else 1
-
-    @property
-    def is_count(self) -> bool:
-        return self.meaning.unit is not None and self.meaning.unit.kind == COUNT
-
-    @property
-    def amount(self) -> float:
-        """As a number of people, a rate per 100,000 or a share."""
-        return float(f"{(self.value or 0) * self.factor:.15g}")
-
-    @property
-    def heading(self) -> str:
-        return "value" if self.slot.column is None else self.row.table.heading(self.slot.column)
-
-    @property
-    def key(self) -> tuple[Hashable, ...]:
-        """What it is a figure of, but for its unit and its `parts`."""
-        return self.meaning.indicator, self.when.text, self.age, self.cell("edition"), self.cell("survey")
-
-    def cell(self, column: str) -> str:
-        """The text in one of the further `columns`; empty if the table lacks it."""
-        return self.row.text(self.columns[column]) if column in self.columns else ""
 
 
 class _Reader:
@@ -79,11 +30,6 @@ class _Reader:
         self.layout = Layout(self.selection, subject)
         if what := self.layout.lacks:
             raise InputError(f"{table.name} lacks {what}. It has {table.listed_headings}, and needs {subject.needs}.")
-        other = re.search(rf"\b(?!covid)({known.DISEASES})\b", title := words(table.title))
-        if other and not re.search(rf"\b({subject.disease})\b", title):
-            raise InputError(
-                f'{table.name} has the title "{table.title[:90]}". If it is not of {other[0]}, remove that.'
-            )
         self.clock, self.units = (Months if subject.monthly else Years)(self.layout), Units(self.layout)
         self.meanings: dict[Row, list[Meaning | None]] = {}
         self.parts: dict[Row, set[str]] = {}
@@ -113,12 +59,15 @@ class _Reader:
         self.parts = take_parts(labels)
         keep_everyone(self.selection, labels, lambda row: tuple(x and x.indicator for x in self.meanings[row]))
 
-    def is_bound(self, heading: str) -> bool:
-        """Whether a column might hold the range that a figure lacks."""
-        rest = known.LIKE_BOUNDS.sub("", heading).replace("percent", "").strip()
-        ours = not rest or known.role_of(rest) == known.VALUE or self.subject.meaning(rest)
-        ranged = all(None not in slot.bounds for slot in self.layout.slots) or not self.subject.ranged
-        return bool(known.LIKE_BOUNDS.search(heading) and ours and not ranged)
+    def is_in_doubt(self, heading: str) -> bool:
+        """Whether a column might hold the range that a figure lacks, or a further part of a sum."""
+        rest, slots = known.LIKE_BOUNDS.sub("", heading).replace("percent", "").strip(), self.layout.slots
+        ours = not known.QUANTITIES.search(rest) or known.role_of(rest) == known.VALUE or self.subject.meaning(rest)
+        is_bound = known.LIKE_BOUNDS.search(heading) and ours and any(None in slot.bounds for slot in slots)
+        is_part = known.is_some(heading) or (
+            known.QUANTITIES.search(heading) and not known.OTHER_THINGS.search(heading)
+        )
+        return bool((is_bound and self.subject.ranged) or (is_part and all(slot.heading.part for slot in slots)))
 
     def age(self, row: Row, slot: Slot) -> tuple[int, int | None]:
         text = row.text(self.layout.ages[0]) if self.layout.ages else slot.heading.age or "all"
@@ -136,7 +85,7 @@ class _Reader:
                 if meaning is None:
                     self.selection.say(f'the columns under "{title}" are left out: no use is known for them.')
                     continue
-                if " " in title and not meaning.bound:
+                if not (meaning.bound or self.subject.by_age or "_" in title or words(title) == meaning.indicator):
                     self.selection.say(f'"{title}" is read as {meaning.indicator}.')
                 meaning, (value, lower, upper) = self.units.read(row, slot, meaning)
                 when, parts = self.clock.of(row, slot), frozenset({*self.parts[row], slot.heading.part} - {""})
@@ -145,76 +94,26 @@ class _Reader:
                 )
 
 
-def _each_once(figures: list[Figure], selection: Selection) -> list[Figure]:
-    seen: dict[Hashable, tuple[Figure, object]] = {}
-    for figure in figures:
-        stated = figure.value, figure.lower, figure.upper, [figure.cell(x) for x in figure.columns if x != "source"]
-        first, before = seen.setdefault((figure.key, figure.parts, figure.meaning), (figure, stated))
-        if stated != before:
-            other = (
-                f"beside `{figure.heading}`, `{first.heading}`" if first.row is figure.row else f"line {first.row.line}"
-            )
-            what, apart = f"{figure.meaning.indicator} {figure.when.text}", selection.told_apart(figure.row, first.row)
-            raise figure.row.error(f"{other} has another figure for {what.strip()}. Keep one of them.{apart}")
-    if len(seen) < len(figures):
-        selection.say(f"{counted(len(figures) - len(seen), 'figure')} left out: exact repeats.")
-    return [figure for figure, _ in seen.values()]
-
-
-def _with_bounds(figures: list[Figure]) -> list[Figure]:
-    """Bounds that have a title or a row of their own join their figure. They may leave out its unit."""
-    found = {(x.key, x.parts, x.meaning.unit): x for x in figures if not x.meaning.bound}
-    units = {key[:2]: key[2] for key in reversed(found)}
-    for bound in (x for x in figures if x.meaning.bound and x.value is not None and (x.key, x.parts) in units):
-        if (key := (bound.key, bound.parts, bound.meaning.unit or units[bound.key, bound.parts])) not in found:
-            raise bound.row.error(f"`{bound.heading}` is a bound in another unit than its figure. Give both in one.")
-        changed: dict[str, Any] = {bound.meaning.bound: bound.value}
-        found[key] = replace(found[key], **changed)
-    return list(found.values())
-
-
-def _wholes(figures: list[Figure], selection: Selection) -> list[Figure]:
-    """Where a total is lacking, its parts are added up if they are numbers of people, or rates among the same ones."""
-    given, totals = [figure for figure in figures if figure.parts], {x.key for x in figures if not x.parts}
-    for family in known.PARTS if given else ():
-        have, groups = {(x.key, x.parts, x.meaning) for x in figures}, defaultdict(list)
-        for x in (x for x in figures if x.parts & family and x.value is not None and x.key not in totals):
-            groups[x.key, x.parts - family, x.meaning].append(x)
-        for key, parts in groups.items():
-            if len(parts) == len(family) and key not in have and (parts[0].is_count or family == known.CAUSES):
-                ends = {name: [getattr(x, name) for x in parts] for name in ("value", "lower", "upper")}
-                sums: dict[str, Any] = {name: None if None in x else sum(x) for name, x in ends.items()}
-                figures.append(replace(parts[0], parts=key[1], **sums))
-                selection.say(
-                    f"the parts {listed(sorted(family))} are added up{', with their bounds' * bool(sums['upper'])}."
-                )
-    wholes = [figure for figure in figures if not figure.parts]
-    keys, indicators = {x.key for x in wholes}, {x.meaning.indicator for x in wholes}
-    for figure in (figure for figure in given if figure.meaning.indicator not in indicators):
-        raise not_whole(figure.row, f"`{figure.heading}` is only {' and '.join(sorted(figure.parts))}")
-    if spare := sum(figure.key in totals or figure.key not in keys for figure in given):
-        selection.say(f"{counted(spare, 'figure')} left out: parts that have a total, or that lack the other part.")
-    return wholes
-
-
 @lru_cache(maxsize=32)
 def _read(table: Table, subject: Subject, place: Place | None, *, required: bool) -> tuple[list[Figure], list[str]]:
     """Tables of all countries by age are long, and are asked for one place's figures many times."""
     wanted = Wanted(place) if place else None
     reader = _Reader(table.narrowed({wanted.place.name, wanted.country}) if wanted else table, wanted, subject)
     keep_place(selection := reader.selection, required=required)
-    reader.clock.keep_rows()
+    reader.clock.drop_totals()
     reader.keep_known(required=required)
     reader.keep_everyone()
-    account_for_others(selection, reader.is_bound)
-    every = list(reader.figures())
+    check_captions(reader.layout, {x.indicator for row in selection.rows for x in reader.meanings[row] if x})
+    account_for_others(selection, reader.is_in_doubt)
+    every = reader.clock.whole(list(reader.figures()))
     figures = [figure for figure in every if figure.value is not None or subject.keeps_empty]
     if empty := len(every) - len(figures):
         selection.say(f"{counted(empty, 'cell')} left out: empty, or only a lower limit.")
-    figures = _with_bounds(_each_once(figures, selection))
+    figures = with_bounds(each_once(figures, selection))
     if not subject.ranged and any(figure.upper is not None for figure in figures):
         selection.say(f"the bounds are not used: {subject.name} have no range.")
-    return figures if subject.keeps_parts else _wholes(figures, selection), wanted.notes if wanted else []
+    figures = figures if subject.keeps_parts else wholes(figures, selection, complete=subject.keeps_empty)
+    return figures, wanted.notes if wanted else []
 
 
 def read_figures(table: Table, subject: Subject, wanted: Wanted | None, *, required: bool = True) -> list[Figure]:
