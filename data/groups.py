@@ -102,11 +102,8 @@ def account_for_others(
         is_constant = len(texts) == 1 and len(selection.rows) > numeric
         if role == CODE and (numeric or name):
             continue
-        if (
-            numeric
-            and not doubtful
-            and (published or known.QUANTITIES.search(name) or (is_country and names_place(name)))
-        ):
+        is_quantity = published or known.QUANTITIES.search(name) or (is_country and names_place(name))
+        if numeric and is_quantity and not doubtful:
             passed += [] if published else [f"`{table.heading(k)}`"]
         elif is_constant and not doubtful and not _restricts(texts[0], selection.wanted):
             passed.append(f'`{table.heading(k)}`, which is "{texts[0][:40]}" in every row')

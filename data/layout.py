@@ -1,20 +1,17 @@
 """Where a table keeps its figures: in a row each, or in a column for each indicator, year, month, age, sex or place."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
-from typing import NamedTuple
 
 from tbcalib.data import vocabulary as known
-from tbcalib.data.dates import is_period, split_part
+from tbcalib.data.headers import Heading, parse_heading
 from tbcalib.data.numbers import readings
 from tbcalib.data.selection import Selection
-from tbcalib.data.sheets import Cell
-from tbcalib.data.tables import Row, Table, as_text, files_in, find_tables, stamp, words
+from tbcalib.data.tables import Row, Table, words
 from tbcalib.data.titles import Meaning, Unit
-from tbcalib.data.vocabulary import AGE, LOWER, MONTH, PLACE, TIMES, TITLE, UPPER, VALUE, YEAR, part_named, role_of
+from tbcalib.data.vocabulary import AGE, LOWER, TIMES, TITLE, UPPER, VALUE, YEAR, role_of
 
 
 @dataclass(frozen=True)
@@ -47,16 +44,6 @@ class Subject:
         return self.of_people and not re.search("population|prevalence|coverage|itn_use", indicator)
 
 
-class Heading(NamedTuple):
-    """What a heading says of the figures under it. `when` is a part of a year, and `rest` all that is left."""
-
-    rest: str
-    year: str = ""
-    when: str = ""
-    part: str = ""
-    age: str = ""
-
-
 @dataclass(frozen=True)
 class Slot:
     """Where a row has one figure. Its title stands in a column, or holds for the whole of this one."""
@@ -68,54 +55,6 @@ class Slot:
 
     def title_in(self, row: Row) -> str:
         return self.title if isinstance(self.title, str) else row.text(self.title)
-
-
-@lru_cache(maxsize=8192)
-def _parsed(text: str) -> Heading:
-    """A star marks a year that a footnote qualifies, so such a year is not understood."""
-    if role_of(text) not in ("", known.CODE) or "*" in text:
-        return Heading(text)
-    if is_period(text):
-        return Heading("", when=text)
-    year = re.search(r"\b(?:x|yr ?)?((?:19|20|21)\d\d)(?: 0| yr\d{4})?\b", words(text))
-    when, rest = split_part(words(text).replace(year[0], "") if year else text)
-    when, rest = (when, rest) if year or (when and not rest) else ("", text)
-    is_part = part_named(rest) and not re.fullmatch(r"(wo)?men|.", words(rest))
-    parts = [words(rest)] if is_part else re.findall(r"\b((?:fe)?males?|public|private)\b", words(rest))
-    if len(parts) == 1:
-        rest = re.sub(rf"\b{parts[0]}( sector)?\b", "", words(rest)).strip()
-    return Heading(rest, year[1] if year else "", when, part_named(parts[0]) if len(parts) == 1 else "")
-
-
-def _score(cells: list[Cell]) -> int:
-    """How much a row looks like a header. A row of figures never does: its only numbers may be years, or ages or
-    months in order. Without a word such as `year` or `country`, all but its corner must be headings of one form."""
-    texts = [text for text in map(as_text, cells) if text]
-    numbers = [min(found.values()) for text in texts if (found := readings(text)) and _parsed(text).rest]
-    in_order = len(numbers) > 2 and numbers[0] in (0, 1) and numbers == sorted(set(numbers))
-    if len(texts) < 2 or (numbers and not in_order):
-        return 0
-    roles, headings = [*map(role_of, texts)], [*map(_parsed, texts)]
-    forms = [tuple(map(bool, heading[1:])) for heading in headings]
-    is_labelled, corner = bool({*roles} & {*TIMES, AGE, TITLE, PLACE}), bool(as_text(cells[0]))
-    spread = {form for form, role in zip(forms[corner:], roles[corner:], strict=True) if role != VALUE}
-    is_title = len(texts) == 2 and roles[0] in TIMES and (headings[1].when or (headings[1].year and roles[0] != MONTH))
-    if is_title or not ({*roles} & {*TIMES, AGE} or any(map(any, forms))):
-        return 0
-    if not is_labelled and (len(spread) != 1 or (corner and any(forms[0]))):
-        return 0
-    return len(texts) + 2 * is_labelled + sum(bool(role) or any(form) for role, form in zip(roles, forms, strict=True))
-
-
-@lru_cache(maxsize=64)
-def _open(path: Path, _stamp: object) -> list[Table]:
-    return find_tables(path, _score)
-
-
-def tables_in(paths: Iterable[Path]) -> list[Table]:
-    """Those of some files and folders."""
-    files = dict.fromkeys(path for given in paths for path in files_in(given))
-    return [table for path in files for table in _open(path, stamp(path))]
 
 
 class Layout:
@@ -143,7 +82,7 @@ class Layout:
 
     def _heading(self, k: int) -> Heading:
         text, subject, has_years = self.table.headings[k], self.subject, YEAR in self.times.values()
-        found, above = _parsed(text), _parsed(self._above(k))
+        found, above = parse_heading(text), parse_heading(self._above(k))
         if subject.by_age and not self.ages and re.search(r"\d", text) and known.age_band(text):
             return Heading("", age=text)
         if subject.monthly and has_years and re.fullmatch(r"\d\d?", text) and "5" in self.table.headings:
@@ -156,22 +95,22 @@ class Layout:
 
     def _take_own_column(self) -> None:
         """If the place has one, all the other numbers are of other places."""
-        wanted, unknown = self.selection.wanted, [k for k, x in self.headings.items() if not role_of(x.rest) and x.rest]
-        if own := [k for k in unknown if wanted and wanted.is_here(self.headings[k].rest)]:
-            self.selection.used |= {
-                k for k in self.headings if role_of(self.table.headings[k]) in ("", VALUE) and self._is_numeric(k)
-            }
+        wanted, headings = self.selection.wanted, self.table.headings
+        named = [k for k, x in self.headings.items() if wanted and not role_of(x.rest) and wanted.is_here(x.rest)]
+        if own := list(filter(self._is_numeric, named)):
+            others = (k for k in self.headings if role_of(headings[k]) in ("", VALUE))
+            self.selection.used |= set(filter(self._is_numeric, others))
             self.selection.say(f"the column `{self.table.heading(own[0])}` is read, and no other place's.")
             self.headings = {k: self.headings[k]._replace(rest=VALUE) for k in own}
 
     def _is_numeric(self, k: int) -> bool:
-        return any(readings(self.table.rows[n].text(k)) for n in range(min(99, len(self.table.rows))))
+        return any(readings(row.text(k)) for row in self.table.rows[:100])
 
     @property
     def captions(self) -> list[str]:
         """Its sheet's name and its titles. Of the row above the header, only what stands over the figures."""
         *titles, last = [row for row in self.table.above if not "".join(row).startswith("#")] or [[""]]
-        over = [self._above(slot.column or 0) for slot in self.slots if not slot.heading.when and last]
+        over = [self._above(slot.column or 0) for slot in self.slots if not slot.heading.when]
         texts = (self.table.sheet, *self.borrowed, *(text for row in titles for text in row), *last[:1], *over)
         return [text for text in dict.fromkeys(texts) if text and text[0] != "#" and not self.subject.meaning(text)]
 
@@ -191,7 +130,7 @@ class Layout:
         """The heading above it, where one spans it. Or else the usual one; or the table's title, its sheet's name or
         its file's, where AIDSinfo puts it after its menu's."""
         above, subject = self._above(k), self.subject
-        if above and above != self.table.above[-1][0] and not any(_parsed(above)[1:3]):
+        if above and above != self.table.above[-1][0] and not any(parse_heading(above)[1:3]):
             is_other = subject.meaning(above) or known.OTHER_THINGS.search(words(above))
             return above if is_other else subject.usual or above
         name = re.sub(r"( ?\(\d+\))?\.\w+(\.gz)?$", "", self.table.path.name)

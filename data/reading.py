@@ -9,7 +9,8 @@ from tbcalib.data import vocabulary as known
 from tbcalib.data.captions import check_captions
 from tbcalib.data.figure import Figure, each_once, wholes, with_bounds
 from tbcalib.data.groups import account_for_others, keep_everyone, labels_of, take_parts
-from tbcalib.data.layout import Layout, Slot, Subject, indicators_in, tables_in
+from tbcalib.data.headers import tables_in
+from tbcalib.data.layout import Layout, Slot, Subject, indicators_in
 from tbcalib.data.place_rows import keep_place, tables_for_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted, counted, tell

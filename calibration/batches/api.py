@@ -11,7 +11,7 @@ from tbcalib.batches.run import Batch, BatchResult
 from tbcalib.catalogue import DEFAULT, built_in
 from tbcalib.catalogue.prepare import prepare, with_model
 from tbcalib.catalogue.scenarios import read_scenarios, standard_scenarios
-from tbcalib.data.layout import tables_in
+from tbcalib.data.headers import tables_in
 from tbcalib.data.place_rows import names_countries
 from tbcalib.errors import InputError
 from tbcalib.evidence.gather import who_files_for

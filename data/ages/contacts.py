@@ -62,15 +62,12 @@ def _number(text: str) -> float | None:
 
 
 def _whose(text: str) -> str:
-    """Whose age a heading names, before any slash: "own" for the participant's, or "met"."""
-    name = " ".join(re.sub(r"\b(age|groups?|of|the|s)\b", "", words(re.split(r"[/\\(]", text)[0])).split())
-    return (
-        "own"
-        if re.fullmatch(f"({_OWN})s?", name)
-        else "met"
-        if re.fullmatch(f"({_MET}){'s?' * ('ge' in text.lower())}", name)
-        else ""
-    )
+    """Whose age a heading names, before any slash: "own" for the participant's, or "met". "Contacts" alone are the
+    entries."""
+    given = words(re.split(r"[/\\(]", text)[0]).split()
+    name = " ".join(word for word in given if word not in ("age", "group", "groups", "of", "the", "s"))
+    name = name.removesuffix("s") if "age" in given or name != "contacts" else name
+    return "own" if re.fullmatch(_OWN, name) else "met" if re.fullmatch(_MET, name) else ""
 
 
 def _ordered(labels: Sequence[str], place: str) -> list[tuple[int, int]]:

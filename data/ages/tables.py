@@ -9,7 +9,8 @@ import numpy as np
 from tbcalib.data.ages import diabetes
 from tbcalib.data.ages.by_age import ByAge
 from tbcalib.data.figure import Figure
-from tbcalib.data.layout import Subject, indicators_in, tables_in
+from tbcalib.data.headers import tables_in
+from tbcalib.data.layout import Subject, indicators_in
 from tbcalib.data.place_rows import tables_for_place
 from tbcalib.data.population import POPULATIONS
 from tbcalib.data.reading import only_table, read_figures

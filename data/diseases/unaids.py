@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tbcalib.data.layout import Subject, indicators_in, tables_in
+from tbcalib.data.headers import tables_in
+from tbcalib.data.layout import Subject, indicators_in
 from tbcalib.data.reading import read_figures
 from tbcalib.data.selection import Wanted, counted, tell
 from tbcalib.data.tables import Table
