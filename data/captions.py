@@ -2,59 +2,93 @@
 its rows."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 from tbcalib.data.countries import find_country, name_key, subdivisions
 from tbcalib.data.dates import month_number, split_part
+from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Layout, Subject
 from tbcalib.data.selection import Wanted
 from tbcalib.data.tables import words
-from tbcalib.data.vocabulary import DISEASES, TB
+from tbcalib.data.vocabulary import DISEASES
 from tbcalib.errors import InputError
+from tbcalib.text import listed
 
-_GROUPS = re.compile(
-    r"\b(child(?:ren)?|pa?ediatric|adults?|(?:fe)?males?|(?:wo)?men|masculino|fem[ie]nino|urban|rural|public sector"
-    r"|private|prison\w*|(?:extra ?)?pulmonary|smear|presumptive|mdr|rr|xdr|resistant|dr tb|tb hiv"
-    r"|(?<=with )hiv|plhiv|under \d\d?|aged \d+|\d\d (?:plus|and over))\b"
+_GROUPS = {
+    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino": r"\b(males?|men|masculino)\b.*\b(fem|women)|(fem|women).*\bm[ae]",
+    r"child\w*|pa?ediatric|adults?|under \d\d?|aged \d+|\d\d (plus|and over)|\d\d? (to )?\d\d? years": (
+        r"child.*adult|adult.*child|_\d|_child"
+    ),
+    r"urban|rural": r"urban.*rural|rural.*urban",
+    r"public sector|private": r"public.*private|private.*public",
+    r"mdr|rr|xdr|resistant|dr tb": r"susceptible.*resistant|_dr|dr_",
+    r"tb hiv|with hiv|plhiv|hiv (posi|nega)tive": r"positive.*negative|negative.*positive|_hiv|hiv_",
+    r"(extra ?)?pulmona(ry|r)": r"\bpulmona.*extra|extra.*\bpulmonary (and|plus)",
+    r"smear|bacteriologically|presumptive|retreatment|prison\w*|refugees|migrants|miners": r"clinically",
+}
+"""Each with what excuses it: that the text names its complement too, or that an indicator is of such a group."""
+_BODIES = re.compile(r"\b(program\w*|ministry|ministerio|department|division|institute)\b")
+_COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national)+")
+_INDONESIAN = "barat|timur|utara|selatan|pusat"
+_PART = re.compile(
+    r"\b(q[1-4]|(first|second|1st|2nd) half|(first|last) \w+ months|half year|quarter|till|ytd|fiscal|fy)\b"
 )
-_WIDENING = re.compile(r"\b(includ\w+|both|all (ages|forms)|public (and|plus) private)\b")
-_BODIES = re.compile(r"\b(program\w*|ministry|department|division|institute)\b")
-_COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national| )+")
+
+
+def _places_in(text: str, wanted: Wanted) -> Iterator[str]:
+    """The longest names win. A short one may be a code or a common word, unless it has a capital and is a province of
+    the country."""
+    tokens, capitals, k = words(text).split(), words(" ".join(x for x in text.split() if not x.islower())).split(), 0
+
+    def is_place(name: str) -> bool:
+        key, least = name_key(name), 3 if wanted.country and name in capitals else 5
+        is_province = len(key) >= least and key in subdivisions(wanted.country) and not _COMPASS.fullmatch(key)
+        return is_province or (len(key) > 3 and bool(find_country(name) or key == name_key(wanted.place.name)))
+
+    while k < len(tokens):
+        name = next(filter(is_place, (" ".join(tokens[k : k + n]) for n in range(5, 0, -1))), "")
+        yield from [name] * bool(name)
+        k += len(name.split()) or 1
 
 
 def _other_place(text: str, wanted: Wanted) -> str:
-    """For a country, another or one of its own provinces. For any other place, a province that is not it."""
-    tokens = words(text).split()
-    names = [" ".join(tokens[k : k + n]) for n in (4, 3, 2, 1) for k in range(len(tokens) - n + 1)]
-    others = [name for name in names if len(name) > 3 and not (wanted.is_here(name) or _COMPASS.fullmatch(name))]
-    inside = [x for x in others if len(x) > 4 and name_key(x) in subdivisions(wanted.country) and not find_country(x)]
-    units = re.findall(r"\b(?!By|Per|All|Each|The)([A-Z]\w+) (?:County|District|Province)\b", text)
-    inside += [name for name in map(words, units) if name in others and name not in words(wanted.place.name)]
-    if any(map(wanted.is_here, names)):
-        return next((name for name in inside if wanted.country and name not in words(wanted.place.name)), "")
-    return next((name for name in others if name in inside or (wanted.country and find_country(name))), "")
+    """Another country, where one is fitted; or a part of the place, or another province. A letterhead has its city,
+    and a sheet may have a program's name, such as Trang1."""
+    ours, named = words(wanted.place.name), [] if re.fullmatch(r"\D+\d", text) else list(_places_in(text, wanted))
+    others = [name for name in named if not wanted.is_here(name) and name not in ours]
+    units = re.findall(
+        r"\b(?!By|Per|All|Each|The|Every|City|Annual|National)([A-Z]\w+) (?:County|District|Province)\b", text
+    )
+    found = [name for name in map(words, units) if name not in ours]
+    found += re.findall(rf"\b(?:north|south|east|west)(?:ern)? {ours}|{ours} (?:{_INDONESIAN})\b", words(text))
+    found += [name for name in others if find_country(name) and wanted.country and others == named]
+    is_local = not _BODIES.search(words(text)) and (wanted.country or others == named)
+    return next(iter(found + [name for name in others if is_local and not find_country(name)]), "")
 
 
 def _part_of_year(text: str) -> str:
     """One month alone may be the date of the report."""
     part = split_part(text)[0]
-    is_range = len({month_number(word) for word in part.split()} - {None}) > 1
-    return part if is_range or re.search(r"\b(q[1-3]|half|quarter|till|until|ytd|fiscal|fy)\b", part) else ""
+    months = ["m" if month_number(word) else word for word in part.split() if not word.isdecimal()]
+    is_range = re.search(r"\bm (to |until |a )?m\b", " ".join(months))
+    return part if is_range or _PART.search(words(text) if part else "") else ""
 
 
-def _restrictions(text: str, every: str, subject: Subject, indicators: Collection[str]) -> list[str]:
-    """A programme may be named after several diseases. An indicator such as `mortality_hiv` is of a group itself."""
-    name, found = words(text), []
-    groups = [group for group in _GROUPS.findall(name) if not re.fullmatch(f"(pl)?({subject.disease})", group)]
-    if _WIDENING.search(name) or (len(groups) > 1 and " and " in name):
-        return []
-    if subject.disease and not (re.search(rf"\b({subject.disease})\b", every) or _BODIES.search(name)):
-        found += [match[0] for match in re.finditer(rf"\b(?!covid)({DISEASES})\b", name)]
-    if not (subject.disease == TB and any("_" in indicator for indicator in indicators)):
-        found += groups
-    if subject.monthly and not re.search(r"notif|\bcas[eo]s", name):
-        found += re.findall(r"\b(?:deaths|mortality|obitos|test\w+)\b", name)
-    return found
+def _restrictions(text: str, every: str, subject: Subject, indicators: str) -> Iterator[str]:
+    """What follows "including" restricts nothing. A programme may be named after TB and other diseases."""
+    name = re.split(r"\binclud", words(text))[0]
+    if subject.disease and not (
+        re.search(rf"\b({subject.disease})\b", every) or (_BODIES.search(name) and " and " in name)
+    ):
+        yield from (match[0] for match in re.finditer(rf"\b(?!covid)({DISEASES})\b", name))
+    for group, excuse in _GROUPS.items():
+        is_disease = "hiv" in subject.disease and "plhiv" in group
+        if (found := re.search(rf"\b({group})\b", name)) and not (
+            is_disease or re.search(excuse, f"{name} {indicators}")
+        ):
+            yield found[0]
+    if subject.monthly and not re.search(r"notif|\bcas[eo]s", name.partition(" among ")[0]):
+        yield from re.findall(r"\b(?:deaths|mortality|obitos|tested|tests)\b", name)
 
 
 def _refuse(place: str, text: str, what: str) -> None:
@@ -70,14 +104,18 @@ def check_place(place: str, texts: Iterable[str], wanted: Wanted | None) -> None
         _refuse(place, text, _other_place(text, wanted) if wanted else "")
 
 
-def check_captions(layout: Layout, indicators: Collection[str]) -> None:
-    """Of the lines below the figures, which are mostly sources, only one that names a part of a year counts."""
+def check_captions(layout: Layout, figures: Sequence[Figure]) -> None:
+    """Of the lines below the figures, which are mostly sources, only one that names a part of their year counts."""
     selection, subject, place = layout.selection, layout.subject, layout.table.name
-    last = max((row.line for row in selection.rows), default=0)
+    last = max((figure.row.line for figure in figures), default=0)
     texts = [*layout.captions, *(text for line, text in selection.lines.items() if line < last)] if last else []
     check_place(place, texts, selection.wanted)
+    indicators = " ".join({figure.meaning.indicator for figure in figures})
     for text in texts if subject.of_people else ():
-        _refuse(place, text, "".join(_restrictions(text, words(" ".join(texts)), subject, indicators)[:1]))
-    if not subject.monthly and any(map(subject.is_flow, indicators)):
-        for text in (*texts, *selection.lines.values()):
-            _refuse(place, text, _part_of_year(text))
+        _refuse(place, text, next(_restrictions(text, words(" ".join(texts)), subject, indicators), ""))
+    if titles := listed((text for text in texts if text != layout.table.sheet), most=2):
+        selection.say(f"its titles are taken not to restrict the figures: {titles}.")
+    years = {figure.when.text for figure in figures if subject.is_flow(figure.meaning.indicator)}
+    for text in (*texts, *selection.lines.values()) if years and not subject.monthly else ():
+        named = set(re.findall(r"\d{4}", text))
+        _refuse(place, text, _part_of_year(text) if named & years or not named else "")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 from tbcalib.data import vocabulary as known
@@ -99,41 +100,52 @@ def with_bounds(figures: list[Figure]) -> list[Figure]:
     return list(found.values())
 
 
-def _sum(parts: list[Figure], family: frozenset[str], selection: Selection) -> Figure:
-    people = {part.row: part.cell("population") for part in parts}
-    if len(people) > 1 and any(people.values()) and (len({*people.values()}) > 1 or family in known.OF_PEOPLE):
-        raise parts[0].row.error(
-            "each part has its own `population`. Give their total in one row, or remove that column."
-        )
-    ends = {name: [getattr(part, name) for part in parts] for name in ("value", "lower", "upper")}
-    sums: dict[str, Any] = {name: None if None in numbers else sum(numbers) for name, numbers in ends.items()}
-    names = listed(sorted(name for part in parts for name in part.parts & {*family, known.OTHER}))
-    selection.say(f"the parts {names} are added up{', with their bounds' * bool(sums['upper'])}.")
-    return replace(parts[0], parts=parts[0].parts - {*family, known.OTHER}, **sums)
+def _sum(parts: list[Figure], selection: Selection) -> Figure | None:
+    """Of the parts of one figure, if they are numbers of people, or rates among the same ones. Where some are
+    subtotals of others, the coarsest that are complete are added."""
+    layers = defaultdict(list)
+    for part in (part for part in parts if part.value is not None):
+        layers[frozenset(map(known.set_of, part.parts))].append(part)
+    for sets, layer in sorted(layers.items(), key=lambda item: len(item[0])):
+        is_complete = {part.parts for part in layer} >= set(map(frozenset, product(*sets)))
+        if (
+            not is_complete
+            or any(frozenset() in x for x in layers)
+            or not (layer[0].is_count or sets == {known.CAUSES})
+        ):
+            continue
+        people = {part.row: part.cell("population") for part in layer}
+        if (
+            len(people) > 1
+            and any(people.values())
+            and (len({*people.values()}) > 1 or sets & {known.SEXES, known.RESIDENCES})
+        ):
+            raise layer[0].row.error("each part has its own `population`. Give their total, or remove that column.")
+        ends = {name: [getattr(part, name) for part in layer] for name in ("value", "lower", "upper")}
+        sums: dict[str, Any] = {name: None if None in numbers else sum(numbers) for name, numbers in ends.items()}
+        selection.say(f"the parts {_names(layer)} are added up{', with their bounds' * bool(sums['upper'])}.")
+        return replace(layer[0], parts=frozenset(), **sums)
+    return None
+
+
+def _names(figures: list[Figure]) -> str:
+    return listed(sorted(part.rpartition(":")[2] for figure in figures for part in figure.parts), most=9)
 
 
 def wholes(figures: list[Figure], selection: Selection, *, complete: bool) -> list[Figure]:
-    """Where a total is lacking, its parts are added up if they are numbers of people, or rates among the same ones.
-    One that lacks a part is left out, unless the table must be `complete`."""
-    totals = [figure for figure in figures if not figure.parts]
+    """Where a total is lacking, its parts are added up. One that lacks a part is left out, unless the table must be
+    `complete`."""
+    totals, groups = [figure for figure in figures if not figure.parts], defaultdict(list)
     keys = {figure.key for figure in totals}
-    given = [figure for figure in figures if figure.key not in keys]
-    if spare := len(figures) - len(totals) - len(given):
+    for figure in (figure for figure in figures if figure.key not in keys):
+        groups[figure.key, figure.meaning].append(figure)
+    if spare := len(figures) - len(totals) - sum(map(len, groups.values())):
         selection.say(f"{counted(spare, 'figure')} left out: parts that have a total.")
-    known_so_far = {(x.key, x.parts, x.meaning): x for x in given if x.value is not None}
-    for family in known.PARTS:
-        groups, members = defaultdict[Any, list[Figure]](list), {*family, known.OTHER}
-        for (key, parts, meaning), figure in known_so_far.items():
-            groups[key, parts - members, meaning] += [figure] * bool(parts & members)
-        for whole, group in groups.items():
-            is_all = family <= {name for figure in group for name in figure.parts}
-            if is_all and whole not in known_so_far and (group[0].is_count or family == known.CAUSES):
-                known_so_far[whole] = _sum(group, family, selection)
-    totals += [figure for figure in known_so_far.values() if not figure.parts]
+    totals += filter(None, [_sum(parts, selection) for parts in groups.values()])
     keys, indicators = {x.key for x in totals}, {x.meaning.indicator for x in totals}
-    lone = [figure for figure in given if figure.key not in keys]
-    if first := next((x for x in lone if complete or x.meaning.indicator not in indicators), None):
-        raise not_whole(first.row, f"`{first.heading}` is only of the part {listed(sorted(first.parts))}")
+    lone = [parts for (key, _), parts in groups.items() if key not in keys]
+    if parts := next((x for x in lone if complete or x[0].meaning.indicator not in indicators), []):
+        raise not_whole(parts[0].row, f"`{parts[0].heading}` has the parts {_names(parts)}, which cannot be added up")
     if lone:
-        selection.say(f"left out, for lack of the other part: {listed(figure.when.text for figure in lone)}.")
+        selection.say(f"left out, for lack of the other part: {listed(parts[0].when.text for parts in lone)}.")
     return totals

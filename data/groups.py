@@ -52,8 +52,8 @@ def take_parts(labels: Labels) -> dict[Row, set[str]]:
     """Take out the labels that may be added up. With "children" in their column, men and women are not everyone."""
     cells = {cell for of_row in labels.values() for cell in of_row.items()}
     named = {k: {part_named(text) for column, text in cells if column == k} for k, _ in cells}
-    columns = [k for k, parts in named.items() if parts - {known.OTHER} in known.PARTS or parts >= known.CAUSES]
-    return {row: {part_named(x.pop(k)) for k in columns if part_named(x.get(k, ""))} for row, x in labels.items()}
+    tags = {k: known.tagged(x) for k, x in named.items() if x - known.OTHERS in known.PARTS or x >= known.CAUSES}
+    return {row: {tags[k][part_named(x.pop(k))] for k in tags if part_named(x.get(k, ""))} for row, x in labels.items()}
 
 
 def not_whole(row: Row, what: str) -> InputError:

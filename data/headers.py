@@ -61,6 +61,11 @@ def _score(cells: list[Cell]) -> int:
     return len(texts) + 2 * is_labelled + sum(bool(role) or any(form) for role, form in zip(roles, forms, strict=True))
 
 
+def unknown_headings(table: Table) -> list[str]:
+    """Less any year or month in them. They may be the names of places."""
+    return [name for text in table.headings if not role_of(name := parse_heading(text).rest)]
+
+
 @lru_cache(maxsize=64)
 def _open(path: Path, _stamp: object) -> list[Table]:
     return find_tables(path, _score)

@@ -98,7 +98,11 @@ class Layout:
         wanted, headings = self.selection.wanted, self.table.headings
         named = [k for k, x in self.headings.items() if wanted and not role_of(x.rest) and wanted.is_here(x.rest)]
         if own := list(filter(self._is_numeric, named)):
-            others = (k for k in self.headings if role_of(headings[k]) in ("", VALUE))
+            others = (
+                k
+                for k in self.headings
+                if role_of(headings[k]) in ("", VALUE) and not known.DOUBTFUL.search(words(headings[k]))
+            )
             self.selection.used |= set(filter(self._is_numeric, others))
             self.selection.say(f"the column `{self.table.heading(own[0])}` is read, and no other place's.")
             self.headings = {k: self.headings[k]._replace(rest=VALUE) for k in own}
@@ -111,6 +115,7 @@ class Layout:
         """Its sheet's name and its titles. Of the row above the header, only what stands over the figures."""
         *titles, last = [row for row in self.table.above if not "".join(row).startswith("#")] or [[""]]
         over = [self._above(slot.column or 0) for slot in self.slots if not slot.heading.when]
+        over += last if sum(map(bool, last)) == 1 and not any(parse_heading("".join(last))[1:3]) else []
         texts = (self.table.sheet, *self.borrowed, *(text for row in titles for text in row), *last[:1], *over)
         return [text for text in dict.fromkeys(texts) if text and text[0] != "#" and not self.subject.meaning(text)]
 

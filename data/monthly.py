@@ -172,7 +172,7 @@ def _from_weeks(weeks: Sequence[tuple[Figure, datetime.date]], wanted: Wanted | 
 
 
 def _refuse_fiscal_years(reports: Sequence[Report]) -> None:
-    """They are in the file's order, in which such a year runs on from December to January."""
+    """Where years stand apart from months. In the file's order, such a year runs on from December to January."""
     for year in {report.year for report in reports}:
         of_year = [report for report in reports if report.year == year]
         steps = [b.month - a.month - a.months for a, b in pairwise(of_year)]
@@ -195,7 +195,8 @@ def _reports(figures: Sequence[Figure], wanted: Wanted | None) -> list[Report]:
         row, (year, month) = figure.row, divmod(span.first, 12)
         by_row[row].append(Report(year, month + 1, span.months, figure.amount, _is_partial(row), row.place))
     found = [report for of_row in by_row.values() for report in _months_or_quarters(of_row)]
-    _refuse_fiscal_years([report for of_row in by_row.values() for report in of_row])
+    if any(x.when.text not in (x.row.text(x.when.column), *x.row.table.headings) for x in others[:1]):
+        _refuse_fiscal_years([report for of_row in by_row.values() for report in of_row])
     if twice := len(others) - len(found):
         tell(
             wanted, others[0].row.table, f"{counted(twice, 'count')} left out: a row has both months and their quarter."

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from pathlib import Path, PurePath
 
 from tbcalib.data.countries import find_country, name_key, subdivisions
+from tbcalib.data.headers import unknown_headings
 from tbcalib.data.numbers import MISSING
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Table, plain_name, words
@@ -69,8 +70,17 @@ def _levels(table: Table, used: frozenset[int]) -> dict[int, int]:
 
 
 def names_countries(table: Table) -> bool:
-    """In a column, or as its sheet's name."""
-    return any(map(_is_country, (table.sheet, *(x for k in _levels(table, frozenset()) for x in sample_of(table, k)))))
+    """In a column, in its headings, or as its sheet's name."""
+    return any(
+        map(
+            _is_country,
+            (
+                table.sheet,
+                *unknown_headings(table),
+                *(x for k in _levels(table, frozenset()) for x in sample_of(table, k)),
+            ),
+        )
+    )
 
 
 def _place_columns(selection: Selection) -> dict[int, int]:

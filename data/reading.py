@@ -80,6 +80,7 @@ class _Reader:
         return band
 
     def figures(self) -> Iterator[Figure]:
+        in_headings = known.tagged({slot.heading.part for slot in self.layout.slots})
         for row in self.selection.rows:
             for slot, meaning in zip(self.layout.slots, self.meanings[row], strict=True):
                 title = slot.title_in(row)
@@ -89,7 +90,10 @@ class _Reader:
                 if not (meaning.bound or self.subject.by_age or "_" in title or words(title) == meaning.indicator):
                     self.selection.say(f'"{title}" is read as {meaning.indicator}.')
                 meaning, (value, lower, upper) = self.units.read(row, slot, meaning)
-                when, parts = self.clock.of(row, slot), frozenset({*self.parts[row], slot.heading.part} - {""})
+                when, parts = (
+                    self.clock.of(row, slot),
+                    frozenset({*self.parts[row], in_headings[slot.heading.part]} - {""}),
+                )
                 yield Figure(
                     row, slot, meaning, when, self.age(row, slot), parts, value, lower, upper, self.layout.further
                 )
@@ -104,9 +108,9 @@ def _read(table: Table, subject: Subject, place: Place | None, *, required: bool
     reader.clock.drop_totals()
     reader.keep_known(required=required)
     reader.keep_everyone()
-    check_captions(reader.layout, {x.indicator for row in selection.rows for x in reader.meanings[row] if x})
     account_for_others(selection, reader.is_in_doubt)
     every = reader.clock.whole(list(reader.figures()))
+    check_captions(reader.layout, every)
     figures = [figure for figure in every if figure.value is not None or subject.keeps_empty]
     if empty := len(every) - len(figures):
         selection.say(f"{counted(empty, 'cell')} left out: empty, or only a lower limit.")

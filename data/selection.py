@@ -103,11 +103,13 @@ class Selection:
         self.rows = kept
 
     def without_footnotes(self) -> None:
-        """Publishers put lines of text below a table, one cell each. They are kept in `lines`."""
+        """Publishers put lines of text below a table, which a separator may split. They are kept in `lines`."""
 
         def has_figures(row: Row) -> bool:
             cells = [cell for cell in row.cells if trimmed(cell) != ""]
-            return len(cells) > 1 or not isinstance(cells[0], str) or bool(readings(cells[0].strip()))
+            if any(not isinstance(cell, str) or readings(cell.strip()) for cell in cells):
+                return True
+            return len(cells) > 1 and (len(str(cells[0]).split()) < 5 or len(cells) >= len(self.table.names))
 
         self.lines = {row.line: " ".join(map(str, row.cells)).strip() for row in self.rows if not has_figures(row)}
         self.keep(has_figures, "text with no figures")

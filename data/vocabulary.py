@@ -142,13 +142,12 @@ _AGELESS = dict.fromkeys(("all", "total", "all ages", "sum"), ALL) | dict.fromke
 
 SEXES, RESIDENCES = frozenset({"male", "female"}), frozenset({"urban", "rural"})
 CAUSES = frozenset({"susceptible", "multidrug-resistant", "extensively resistant"})
-OF_PEOPLE, OTHER = (SEXES, RESIDENCES), "other"
+OTHERS = frozenset({"other", "others", "transgender", "unknown", "ignorado"})
 PARTS = (SEXES, RESIDENCES, frozenset({"public", "private"}), frozenset({"new", "relapse"}), CAUSES)
-"""Each set makes up a whole, with any that is `OTHER`. In those `OF_PEOPLE` each part has a population of its own."""
+"""Each set makes up a whole, with any `OTHERS` beside it."""
 _PARTS = {
-    **{part: part for parts in PARTS for part in parts - CAUSES},
+    **{part: part for parts in (*PARTS, OTHERS) for part in parts - CAUSES},
     **{"m": "male", "males": "male", "men": "male", "f": "female", "females": "female", "women": "female"},
-    **dict.fromkeys(("other", "others", "transgender", "unknown", "ignorado"), OTHER),
     "drug susceptible tuberculosis": "susceptible",
     "multidrug resistant tuberculosis without extensive drug resistance": "multidrug-resistant",
     "extensively drug resistant tuberculosis": "extensively resistant",
@@ -179,6 +178,17 @@ def level_of(heading: str) -> int | None:
 def part_named(text: str) -> str:
     """One of the `PARTS`, or empty."""
     return _PARTS.get(words(text).removesuffix(" sector"), "")
+
+
+def tagged(names: set[str]) -> dict[str, str]:
+    """The parts in one column, or in one header. One of the `OTHERS` gets the mark of its set, as "female:unknown"."""
+    marks = "".join(min(parts) for parts in PARTS if parts <= names)
+    return {name: f"{marks}:{name}" if name in OTHERS else name for name in names}
+
+
+def set_of(part: str) -> frozenset[str]:
+    """Empty if it is not known which whole it is a part of."""
+    return next((parts for parts in PARTS if part.partition(":")[0] in parts), frozenset())
 
 
 def is_some(text: str) -> bool:

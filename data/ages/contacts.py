@@ -65,7 +65,7 @@ def _whose(text: str) -> str:
     """Whose age a heading names, before any slash: "own" for the participant's, or "met". "Contacts" alone are the
     entries."""
     given = words(re.split(r"[/\\(]", text)[0]).split()
-    name = " ".join(word for word in given if word not in ("age", "group", "groups", "of", "the", "s"))
+    name = " ".join(word for word in given if word not in ("age", "group", "groups", "of", "the", "s", "people"))
     name = name.removesuffix("s") if "age" in given or name != "contacts" else name
     return "own" if re.fullmatch(_OWN, name) else "met" if re.fullmatch(_MET, name) else ""
 
@@ -126,7 +126,9 @@ def _body(lines: list[Line]) -> list[Line]:
 def _is_turned(corner: Sequence[str], above: Sequence[list[str]]) -> bool:
     """Whether its corner, the row above its header or its title says that the rows are of the people met."""
     titles = " ; ".join(text.lower() for cells in above for text in cells)
-    clauses = [x.partition(axis) for x in re.split(r"[;,./|]| by | and ", titles) for axis in ("row", "column")]
+    clauses = [
+        x.partition(axis) for x in re.split(r"[;,./|)]| (?:by|and|x|vs|versus) ", titles) for axis in ("row", "column")
+    ]
     said = {(axis, _whose(re.sub(r"\b(in|are|is)\b|\W", " ", f"age {a} {b}"))) for a, axis, b in clauses}
     said |= {("row", _whose(text)) for text in corner} | {("column", _whose(x)) for row in above[-1:] for x in row[1:]}
     return bool(said & {("row", "met"), ("column", "own")})

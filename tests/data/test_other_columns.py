@@ -128,7 +128,13 @@ def test_a_part_is_never_fitted_as_the_whole(write, lines):
     ("title", "refused"),
     [
         *((x, True) for x in ("Nairobi County, Kenya", "Uganda", "TB in children", "Malaria", "Jan to June", "MDR-TB")),
-        *((x, False) for x in ("Kenya, 5 March 2025", "TB, including children", "Leprosy Programme", "Men and women")),
+        *((x, True) for x in ("TB in children, both sexes", "MDR and RR-TB", "Lamu", "Western Kenya", "Q4")),
+        *((x, False) for x in ("Cases seen by the NTP", "Public & private", "Ministry of Health, Nairobi")),
+        ("May change. Seen 3 March 2019", False),
+        *(
+            (x, False)
+            for x in ("Kenya, 5 March 2025", "TB, including children", "Leprosy and Lung Programme", "Men and women")
+        ),
     ],
 )
 def test_a_title_a_sheets_name_or_a_line_between_rows_may_restrict_the_figures(write, tmp_path, title, refused):
@@ -157,6 +163,8 @@ def test_a_title_a_sheets_name_or_a_line_between_rows_may_restrict_the_figures(w
         (read_monthly, ["year,Oct,Nov,Dec,Jan", "2020,7,5,6,4"], "fiscal"),
         (read_monthly, ["year,1,2,3,4", "2020,7,5,6,4"], "lacks a column of figures"),
         (read_monthly, ["year,month,public,private,NGO cases", "2020,1,7,5,2"], "`NGO cases` is not"),
+        (read_monthly, ["year,month,male,female,public,private,other", "2020,1,7,5,8,3,1"], "cannot be added up"),
+        (read_monthly, ["year,month,Kenya,reporting rate", "2020,1,700,50"], "`reporting rate` is not"),
         (read_monthly, ["year,month,OPD attendance", "2020,1,700"], "`OPD attendance`"),
         (read_monthly, ["TB deaths", "year,Jan,Feb", "2020,7,5"], 'only those of "deaths"'),
         (READERS["ages"][0], ["year,age,sex,population", "2019,0,M,9", "2019,0,F,9", "2019,15,M,9"], "line 4"),
@@ -166,6 +174,16 @@ def test_a_title_a_sheets_name_or_a_line_between_rows_may_restrict_the_figures(w
 def test_what_could_be_misread_is_refused(write, read, lines, message):
     with pytest.raises(InputError, match=message):
         read(write(*lines, name="children_incidence.csv"), Wanted(KENYA))
+
+
+@pytest.mark.parametrize("missing", [0, 1])
+def test_parts_in_two_columns_are_each_counted_once(write, missing):
+    cells = [
+        f"{sex},{sector}" for sex in ("M", "F", "unknown", "transgender") for sector in ("public", "private", "other")
+    ]
+    rows = [f"2020,1,{cell},{2**k}" for k, cell in enumerate(cells) if not (missing and k == 5)]
+    (report,) = read_monthly(write("year,month,sex,sector,cases", *rows), Wanted(KENYA))
+    assert report.count == 2**12 - 1 - missing * 2**5
 
 
 @pytest.mark.parametrize("headings", ["male,female,transgender", "Nairobi,Mombasa,Total", "cumulative,deaths,cases"])
@@ -372,7 +390,11 @@ def test_a_fault_in_a_labelled_matrix_is_placed(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("title", "turned"),
     [
-        *(("Columns: age of participant", True), ("Age of contact (rows)", True), ("Mean contacts by row", False)),
+        *(
+            ("Columns: age of participant", True),
+            ("Age of contact (rows) vs ours", True),
+            ("Mean contacts by row", False),
+        ),
         *(("Rows: participants; columns: contacts", False), ("Contactee in columns / contactor in rows", False)),
     ],
 )
