@@ -15,23 +15,23 @@ from tbcalib.errors import InputError
 from tbcalib.text import listed
 
 _GROUPS = {
-    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino": r"\b(males?|men|masculino)\b.*\b(fem|women)|(fem|women).*\bm[ae]",
+    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino": r"(?=.*\b(males?|men|masculino)\b).*\b(fem|women)",
     r"child\w*|pa?ediatric|adults?|under \d\d?|aged \d+|\d\d (plus|and over)|\d\d? (to )?\d\d? years": (
         r"child.*adult|adult.*child|_\d|_child"
     ),
     r"urban|rural": r"urban.*rural|rural.*urban",
     r"public sector|private": r"public.*private|private.*public",
-    r"mdr|rr|xdr|resistant|dr tb": r"susceptible.*resistant|_dr|dr_",
+    r"mdr|rr|xdr|resistant|dr tb": r"susceptible|\bds tb|_dr|dr_",
     r"tb hiv|with hiv|plhiv|hiv (posi|nega)tive": r"positive.*negative|negative.*positive|_hiv|hiv_",
-    r"(extra ?)?pulmona(ry|r)": r"\bpulmona.*extra|extra.*\bpulmonary (and|plus)",
+    r"(extra ?)?pulmona(ry|r)": r"(?=.*(?<!extra )\bpulmona).*\bextra",
     r"smear|bacteriologically|presumptive|retreatment|prison\w*|refugees|migrants|miners": r"clinically",
 }
-"""Each with what excuses it: that the text names its complement too, or that an indicator is of such a group."""
+"""Each with what excuses it: that the text names its complement too, or that the indicators are of such a group."""
 _BODIES = re.compile(r"\b(program\w*|ministry|ministerio|department|division|institute)\b")
 _COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national)+")
 _INDONESIAN = "barat|timur|utara|selatan|pusat"
 _PART = re.compile(
-    r"\b(q[1-4]|(first|second|1st|2nd) half|(first|last) \w+ months|half year|quarter|till|ytd|fiscal|fy)\b"
+    r"\b(q[1-4]|(first|second|1st|2nd) half|(first|last) \w+ months|half year|quarter|till|until|ytd|fiscal|fy)\b"
 )
 
 
@@ -54,16 +54,17 @@ def _places_in(text: str, wanted: Wanted) -> Iterator[str]:
 def _other_place(text: str, wanted: Wanted) -> str:
     """Another country, where one is fitted; or a part of the place, or another province. A letterhead has its city,
     and a sheet may have a program's name, such as Trang1."""
-    ours, named = words(wanted.place.name), [] if re.fullmatch(r"\D+\d", text) else list(_places_in(text, wanted))
-    others = [name for name in named if not wanted.is_here(name) and name not in ours]
+    ours, named = words(wanted.place.name), [] if re.fullmatch(r"[^\W\d]+\d", text) else list(_places_in(text, wanted))
+    others = [name for name in named if not wanted.is_here(name)]
     units = re.findall(
         r"\b(?!By|Per|All|Each|The|Every|City|Annual|National)([A-Z]\w+) (?:County|District|Province)\b", text
     )
-    found = [name for name in map(words, units) if name not in ours]
+    found = [name for name in map(words, units) if name not in ours.split()]
     found += re.findall(rf"\b(?:north|south|east|west)(?:ern)? {ours}|{ours} (?:{_INDONESIAN})\b", words(text))
     found += [name for name in others if find_country(name) and wanted.country and others == named]
-    is_local = not _BODIES.search(words(text)) and (wanted.country or others == named)
-    return next(iter(found + [name for name in others if is_local and not find_country(name)]), "")
+    address = words(text.partition(",")[2]) if _BODIES.search(words(text.partition(",")[0])) else ""
+    local = [name for name in others if not find_country(name) and name not in address]
+    return next(iter(found + (local if wanted.country or others == named else [])), "")
 
 
 def _part_of_year(text: str) -> str:
@@ -74,7 +75,7 @@ def _part_of_year(text: str) -> str:
     return part if is_range or _PART.search(words(text) if part else "") else ""
 
 
-def _restrictions(text: str, every: str, subject: Subject, indicators: str) -> Iterator[str]:
+def _restrictions(text: str, every: str, subject: Subject, indicators: set[str]) -> Iterator[str]:
     """What follows "including" restricts nothing. A programme may be named after TB and other diseases."""
     name = re.split(r"\binclud", words(text))[0]
     if subject.disease and not (
@@ -84,7 +85,7 @@ def _restrictions(text: str, every: str, subject: Subject, indicators: str) -> I
     for group, excuse in _GROUPS.items():
         is_disease = "hiv" in subject.disease and "plhiv" in group
         if (found := re.search(rf"\b({group})\b", name)) and not (
-            is_disease or re.search(excuse, f"{name} {indicators}")
+            is_disease or all(re.search(excuse, f"{name} {x}") for x in indicators)
         ):
             yield found[0]
     if subject.monthly and not re.search(r"notif|\bcas[eo]s", name.partition(" among ")[0]):
@@ -104,18 +105,18 @@ def check_place(place: str, texts: Iterable[str], wanted: Wanted | None) -> None
         _refuse(place, text, _other_place(text, wanted) if wanted else "")
 
 
-def check_captions(layout: Layout, figures: Sequence[Figure]) -> None:
-    """Of the lines below the figures, which are mostly sources, only one that names a part of their year counts."""
+def check_captions(layout: Layout, figures: Sequence[Figure], left_out: Sequence[Figure]) -> None:
+    """Of the lines below the figures, which are mostly sources, only one that names a part of a year counts;
+    and not if that year is `left_out` already."""
     selection, subject, place = layout.selection, layout.subject, layout.table.name
     last = max((figure.row.line for figure in figures), default=0)
     texts = [*layout.captions, *(text for line, text in selection.lines.items() if line < last)] if last else []
     check_place(place, texts, selection.wanted)
-    indicators = " ".join({figure.meaning.indicator for figure in figures})
+    indicators = {figure.meaning.indicator for figure in figures}
     for text in texts if subject.of_people else ():
         _refuse(place, text, next(_restrictions(text, words(" ".join(texts)), subject, indicators), ""))
     if titles := listed((text for text in texts if text != layout.table.sheet), most=2):
         selection.say(f"its titles are taken not to restrict the figures: {titles}.")
-    years = {figure.when.text for figure in figures if subject.is_flow(figure.meaning.indicator)}
-    for text in (*texts, *selection.lines.values()) if years and not subject.monthly else ():
-        named = set(re.findall(r"\d{4}", text))
-        _refuse(place, text, _part_of_year(text) if named & years or not named else "")
+    is_yearly = not subject.monthly and any(map(subject.is_flow, indicators))
+    for text in (*texts, *selection.lines.values()) if is_yearly else ():
+        _refuse(place, text, "" if any(figure.when.text in text for figure in left_out) else _part_of_year(text))

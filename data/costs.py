@@ -15,7 +15,7 @@ from tbcalib.data.places import Place
 from tbcalib.data.reading import read_figures, tables_of
 from tbcalib.data.selection import Wanted
 from tbcalib.data.studies import published_facts
-from tbcalib.data.tables import plain_name
+from tbcalib.data.tables import plain_name, words
 from tbcalib.data.titles import Meaning
 from tbcalib.errors import InputError
 from tbcalib.text import listed, suggestion
@@ -80,9 +80,10 @@ def _cost(figure: Figure) -> Cost:
     row, item, (cost, lower, upper) = figure.row, figure.meaning.indicator, (figure.value, figure.lower, figure.upper)
     if item not in ITEMS:
         raise row.error(f'there is no item "{item[:40]}".{suggestion(item, ITEMS)} Give some of {", ".join(ITEMS)}.')
-    multiples = r"(?i)thousand|million|lakh|\d\d|day|week|month|year"
-    if figure.meaning.unit or re.search(multiples, figure.cell("unit")):
-        raise row.error(f"the cost of {item} has another `unit`. Give it for one person, in units of its currency.")
+    each = r"(per )?(person|patient|test|case|contact|course|exam\w*|treatment|visit|episode|cartridge|each)( \w+ed)?"
+    unit = re.sub(rf"^(us|{words(figure.cell('currency'))})\b ?", "", words(figure.cell("unit")))
+    if figure.meaning.unit or (unit and not re.fullmatch(each, unit)):
+        raise row.error(f"the cost of {item} has another `unit`. Give it `per person`, in units of its currency.")
     if cost is None or cost < 0:
         raise row.error(f"`cost` is {'empty' if cost is None else 'negative'}. Give 0 or more, or remove the row.")
     if lower is None and upper is None:
@@ -114,8 +115,6 @@ def read_costs(path: Path, place: Place) -> tuple[list[Cost], list[str]]:
             raise figure.row.error(
                 f"the currency is {cost.currency}, but the first row's is {first}. Convert them to one."
             )
-    if units := listed(figure.cell("unit") for figure in figures if figure.cell("unit")):
-        wanted.say(f"{path.name}: each cost is taken to be for one person. Its `unit` says {units}.")
     if blank:
         wanted.say(f"{path.name} gives no cost for {listed((x.meaning.indicator for x in blank), '', len(blank))}.")
     return list(costs.values()), wanted.notes

@@ -7,7 +7,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from tbcalib.data import vocabulary as known
-from tbcalib.data.groups import not_whole
 from tbcalib.data.layout import Slot
 from tbcalib.data.selection import Selection, counted
 from tbcalib.data.tables import Row
@@ -100,52 +99,68 @@ def with_bounds(figures: list[Figure]) -> list[Figure]:
     return list(found.values())
 
 
-def _sum(parts: list[Figure], selection: Selection) -> Figure | None:
-    """Of the parts of one figure, if they are numbers of people, or rates among the same ones. Where some are
-    subtotals of others, the coarsest that are complete are added."""
-    layers = defaultdict(list)
-    for part in (part for part in parts if part.value is not None):
-        layers[frozenset(map(known.set_of, part.parts))].append(part)
-    for sets, layer in sorted(layers.items(), key=lambda item: len(item[0])):
-        is_complete = {part.parts for part in layer} >= set(map(frozenset, product(*sets)))
-        if (
-            not is_complete
-            or any(frozenset() in x for x in layers)
-            or not (layer[0].is_count or sets == {known.CAUSES})
-        ):
-            continue
-        people = {part.row: part.cell("population") for part in layer}
-        if (
-            len(people) > 1
-            and any(people.values())
-            and (len({*people.values()}) > 1 or sets & {known.SEXES, known.RESIDENCES})
-        ):
-            raise layer[0].row.error("each part has its own `population`. Give their total, or remove that column.")
-        ends = {name: [getattr(part, name) for part in layer] for name in ("value", "lower", "upper")}
-        sums: dict[str, Any] = {name: None if None in numbers else sum(numbers) for name, numbers in ends.items()}
-        selection.say(f"the parts {_names(layer)} are added up{', with their bounds' * bool(sums['upper'])}.")
-        return replace(layer[0], parts=frozenset(), **sums)
-    return None
-
-
 def _names(figures: list[Figure]) -> str:
     return listed(sorted(part.rpartition(":")[2] for figure in figures for part in figure.parts), most=9)
 
 
+def _complete_layers(parts: list[Figure]) -> list[list[Figure]]:
+    """Each makes up the whole: as the two sexes do, or each sex in each sector. Only numbers of people add up, and
+    rates among the same ones."""
+    layers = defaultdict(list)
+    for part in (part for part in parts if part.value is not None):
+        layers[frozenset(map(known.set_of, part.parts))].append(part)
+    return [
+        layer
+        for sets, layer in layers.items()
+        if all(sets) and (layer[0].is_count or sets == {known.CAUSES})
+        if {part.parts for part in layer} >= set(map(frozenset, product(*sets)))
+    ]
+
+
+def _sum(parts: list[Figure], selection: Selection) -> Figure | None:
+    """Of all the parts of one figure, among which may be subtotals; None if one is lacking."""
+    if not (layers := _complete_layers(parts)):
+        return None
+    layer, amounts = layers[0], [sum(part.amount for part in layer) for layer in layers]
+    names = {name for part in layer for name in part.parts}
+    sets = {frozenset[str](), *map(known.set_of, names)}
+    outside = (name for part in parts if part.value for name in part.parts - names if known.set_of(name) in sets)
+    if max(amounts) > min(amounts) * 1.001 or any(outside) or len({part.factor for part in layer}) > 1:
+        raise layer[0].row.error(f"the parts {_names(parts)} give no one sum. Give their total, or each part once.")
+    people = {part.row: part.cell("population") for part in layer}
+    are_apart = len({*people.values()}) > 1 or (len(people) > 1 and sets & {known.SEXES, known.RESIDENCES})
+    if own := "population" if are_apart and any(people.values()) else "sd" if layer[0].cell("sd") else "":
+        raise layer[0].row.error(f"each part has its own `{own}`. Give their total, or remove that column.")
+    ends = {name: [getattr(part, name) for part in layer] for name in ("value", "lower", "upper")}
+    sums: dict[str, Any] = {name: None if None in numbers else sum(numbers) for name, numbers in ends.items()}
+    selection.say(f"the parts {_names(layer)} are added up{', with their bounds' * bool(sums['upper'])}.")
+    return replace(layer[0], parts=frozenset(), **sums)
+
+
 def wholes(figures: list[Figure], selection: Selection, *, complete: bool) -> list[Figure]:
     """Where a total is lacking, its parts are added up. One that lacks a part is left out, unless the table must be
-    `complete`."""
+    `complete`. A total may be a little below its parts, since estimates are rounded."""
     totals, groups = [figure for figure in figures if not figure.parts], defaultdict(list)
+    for figure in (figure for figure in figures if figure.parts):
+        groups[figure.key, figure.is_count].append(figure)
+    for total in totals:
+        for layer in _complete_layers(groups.get((total.key, total.is_count), [])):
+            if total.value is not None and sum(part.amount for part in layer) > 1.15 * total.amount:
+                raise total.row.error(
+                    f"this is read as the total, but the parts {_names(layer)} come to more. If it counts people of "
+                    "no known group, label it unknown."
+                )
     keys = {figure.key for figure in totals}
-    for figure in (figure for figure in figures if figure.key not in keys):
-        groups[figure.key, figure.meaning].append(figure)
-    if spare := len(figures) - len(totals) - sum(map(len, groups.values())):
+    if spare := sum(len(parts) for (key, _), parts in groups.items() if key in keys):
         selection.say(f"{counted(spare, 'figure')} left out: parts that have a total.")
-    totals += filter(None, [_sum(parts, selection) for parts in groups.values()])
+    totals += filter(None, [_sum(parts, selection) for (key, _), parts in groups.items() if key not in keys])
     keys, indicators = {x.key for x in totals}, {x.meaning.indicator for x in totals}
     lone = [parts for (key, _), parts in groups.items() if key not in keys]
     if parts := next((x for x in lone if complete or x[0].meaning.indicator not in indicators), []):
-        raise not_whole(parts[0].row, f"`{parts[0].heading}` has the parts {_names(parts)}, which cannot be added up")
+        raise parts[0].row.error(
+            f"`{parts[0].heading}` is given for {_names(parts)}, and not for everyone. Give the total; or every part "
+            "as a number of people, with a column `unit` that says count if it could be a rate."
+        )
     if lone:
         selection.say(f"left out, for lack of the other part: {listed(parts[0].when.text for parts in lone)}.")
     return totals

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from tbcalib.data import vocabulary as known
 from tbcalib.data.dates import split_part
-from tbcalib.data.numbers import MISSING, readings, with_range
+from tbcalib.data.numbers import MISSING, is_figure
 from tbcalib.data.place_rows import names_place, sample_of
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Row, Table, words
@@ -21,7 +21,7 @@ Labels = dict[Row, dict[int, str]]
 @lru_cache(maxsize=4096)
 def _role_by_cells(table: Table, column: int) -> str:
     """Too many things are new for that word to show a column of groups."""
-    cells = [cell for cell in sample_of(table, column) if not readings(cell) and words(cell) != "new"]
+    cells = [cell for cell in sample_of(table, column) if not is_figure(cell) and words(cell) != "new"]
     is_disease = any(re.fullmatch(known.DISEASES, words(cell)) for cell in cells)
     return DISEASE if is_disease else GROUP if any(map(is_some, cells)) else ""
 
@@ -56,19 +56,16 @@ def take_parts(labels: Labels) -> dict[Row, set[str]]:
     return {row: {tags[k][part_named(x.pop(k))] for k in tags if part_named(x.get(k, ""))} for row, x in labels.items()}
 
 
-def not_whole(row: Row, what: str) -> InputError:
-    return row.error(
-        f"{what}, and no row has this figure for all people and the whole disease that is fitted. Give that figure; "
-        "if this is it, remove the column."
-    )
-
-
 def keep_everyone(selection: Selection, labels: Labels, series: Callable[[Row], Hashable] = lambda row: "") -> None:
     """Leave out the rows that have labels, and refuse a `series` that has no others."""
     heading, whole = selection.table.heading, {series(row) for row, cells in labels.items() if not cells}
     for row, cells in labels.items():
         if cells and series(row) not in whole:
-            raise not_whole(row, " and ".join(f'`{heading(k)}` is "{text[:60]}"' for k, text in cells.items()))
+            what = " and ".join(f'`{heading(k)}` is "{text[:60]}"' for k, text in cells.items())
+            raise row.error(
+                f"{what}, and no row has this figure for all people and the whole disease that is fitted. Give that "
+                "figure; if this is it, remove the column."
+            )
     found = [cell for cells in labels.values() for cell in cells.items()]
     columns, texts = listed((heading(k) for k, _ in found), "`"), listed(text for _, text in found)
     selection.keep(lambda row: not labels[row], f"{columns} has {texts}")
@@ -97,7 +94,7 @@ def account_for_others(
         if role == REMARK or name.endswith("code") or is_theirs:
             continue
         texts = list(dict.fromkeys(row.text(k) for row in selection.rows))
-        numeric = all(readings(text.strip("<>%")) or with_range(text) or text.lower() in MISSING for text in texts)
+        numeric = all(is_figure(text) or text.lower() in MISSING for text in texts)
         doubtful = role in known.TIMES or known.DOUBTFUL.search(name) or is_in_doubt(name)
         is_constant = len(texts) == 1 and len(selection.rows) > numeric
         if role == CODE and (numeric or name):

@@ -61,9 +61,10 @@ def _score(cells: list[Cell]) -> int:
     return len(texts) + 2 * is_labelled + sum(bool(role) or any(form) for role, form in zip(roles, forms, strict=True))
 
 
-def unknown_headings(table: Table) -> list[str]:
-    """Less any year or month in them. They may be the names of places."""
-    return [name for text in table.headings if not role_of(name := parse_heading(text).rest)]
+def place_in(heading: str) -> str:
+    """What is left of it that could be the name of a place. Two letters are too many other things, such as SD."""
+    name = re.sub(r"(?i)(\b|_)(tb|cases|notifications|notified)(\b|_)", "", parse_heading(heading).rest).strip()
+    return name if len(name) > 2 and not role_of(name) else ""
 
 
 @lru_cache(maxsize=64)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from tbcalib.data import vocabulary as known
-from tbcalib.data.headers import Heading, parse_heading
-from tbcalib.data.numbers import readings
+from tbcalib.data.headers import Heading, parse_heading, place_in
+from tbcalib.data.numbers import MISSING, is_figure
 from tbcalib.data.selection import Selection
 from tbcalib.data.tables import Row, Table, words
 from tbcalib.data.titles import Meaning, Unit
@@ -87,28 +87,26 @@ class Layout:
             return Heading("", age=text)
         if subject.monthly and has_years and re.fullmatch(r"\d\d?", text) and "5" in self.table.headings:
             return Heading("", when=text)  # Four would be quarters as likely as months.
-        is_figure = not found.rest or role_of(found.rest) in (VALUE, LOWER, UPPER) or subject.meaning(found.rest)
-        if text and is_figure and above.year and not (above.rest or found.year or has_years):
+        has_figures = not found.rest or role_of(found.rest) in (VALUE, LOWER, UPPER) or subject.meaning(found.rest)
+        if text and has_figures and above.year and not (above.rest or found.year or has_years):
             return found._replace(year=above.year, when=found.when or above.when)
         is_part = found.year and above.when and not (above.rest or above.year or re.search(r"\d{4}", above.when))
         return found._replace(when=found.when or above.when) if is_part else found
 
     def _take_own_column(self) -> None:
-        """If the place has one, all the other numbers are of other places."""
+        """If the place has one, though it be empty, all the other numbers are of other places."""
         wanted, headings = self.selection.wanted, self.table.headings
-        named = [k for k, x in self.headings.items() if wanted and not role_of(x.rest) and wanted.is_here(x.rest)]
-        if own := list(filter(self._is_numeric, named)):
-            others = (
-                k
-                for k in self.headings
-                if role_of(headings[k]) in ("", VALUE) and not known.DOUBTFUL.search(words(headings[k]))
-            )
-            self.selection.used |= set(filter(self._is_numeric, others))
+        own = [k for k in self.headings if wanted and wanted.is_here(place_in(headings[k])) and self._is_numeric(k)]
+        others = [k for k in self.headings if own and role_of(headings[k]) in ("", VALUE) and self._is_numeric(k)]
+        self.selection.used |= {k for k in others if not known.DOUBTFUL.search(words(headings[k]))}
+        if own:
             self.selection.say(f"the column `{self.table.heading(own[0])}` is read, and no other place's.")
-            self.headings = {k: self.headings[k]._replace(rest=VALUE) for k in own}
+            bounds = {k: x for k, x in self.headings.items() if others == own and role_of(x.rest) in (LOWER, UPPER)}
+            self.headings = bounds | {k: self.headings[k]._replace(rest=VALUE) for k in own}
 
     def _is_numeric(self, k: int) -> bool:
-        return any(readings(row.text(k)) for row in self.table.rows[:100])
+        texts = [text for row in self.table.rows[:100] if (text := row.text(k)).lower() not in MISSING]
+        return not texts or any(map(is_figure, texts))
 
     @property
     def captions(self) -> list[str]:
@@ -158,7 +156,9 @@ class Layout:
 
     def _unnamed(self) -> list[Slot]:
         """The only column of numbers in a table of months, if its heading may mean cases of TB."""
-        unknown = [k for k, heading in self.selection.unused.items() if self.subject.monthly and not role_of(heading)]
+        unknown = [
+            k for k in (self.selection.others if self.subject.monthly else ()) if not role_of(self.table.headings[k])
+        ]
         numeric = list(filter(self._is_numeric, unknown))
         if len(numeric) != 1 or not known.may_be_cases(self.headings[k := numeric[0]].rest):
             return []

@@ -36,6 +36,11 @@ def with_range(text: str) -> tuple[str, str, str] | None:
     return (match[1].strip(), match[2].strip(), match[3].strip()) if match else None
 
 
+def is_figure(text: str) -> bool:
+    """A number, which may be a limit or a percentage, or have a range."""
+    return any(readings(part.strip("<>% ")) for part in (with_range(text) or [text])[:1])
+
+
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some of the texts prove to be in use."""
     parts = (part for text in texts if "." in text or "," in text for part in with_range(text) or [text])

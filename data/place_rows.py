@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from pathlib import Path, PurePath
 
 from tbcalib.data.countries import find_country, name_key, subdivisions
-from tbcalib.data.headers import unknown_headings
+from tbcalib.data.headers import place_in
 from tbcalib.data.numbers import MISSING
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Table, plain_name, words
@@ -76,7 +76,7 @@ def names_countries(table: Table) -> bool:
             _is_country,
             (
                 table.sheet,
-                *unknown_headings(table),
+                *map(place_in, table.headings),
                 *(x for k in _levels(table, frozenset()) for x in sample_of(table, k)),
             ),
         )

@@ -109,8 +109,9 @@ def _read(table: Table, subject: Subject, place: Place | None, *, required: bool
     reader.keep_known(required=required)
     reader.keep_everyone()
     account_for_others(selection, reader.is_in_doubt)
-    every = reader.clock.whole(list(reader.figures()))
-    check_captions(reader.layout, every)
+    every = reader.clock.whole(given := list(reader.figures()))
+    years = {figure.when.text for figure in every}
+    check_captions(reader.layout, every, [figure for figure in given if figure.when.text not in years])
     figures = [figure for figure in every if figure.value is not None or subject.keeps_empty]
     if empty := len(every) - len(figures):
         selection.say(f"{counted(empty, 'cell')} left out: empty, or only a lower limit.")

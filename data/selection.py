@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from tbcalib.data.countries import find_country, name_key
-from tbcalib.data.numbers import MISSING, readings
+from tbcalib.data.numbers import MISSING, is_figure
 from tbcalib.data.places import Place
 from tbcalib.data.sheets import trimmed
 from tbcalib.data.tables import Column, Row, Table, words
@@ -107,7 +107,7 @@ class Selection:
 
         def has_figures(row: Row) -> bool:
             cells = [cell for cell in row.cells if trimmed(cell) != ""]
-            if any(not isinstance(cell, str) or readings(cell.strip()) for cell in cells):
+            if any(not isinstance(cell, str) or is_figure(cell.strip()) for cell in cells):
                 return True
             return len(cells) > 1 and (len(str(cells[0]).split()) < 5 or len(cells) >= len(self.table.names))
 

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from tbcalib.data.numbers import readings
+from tbcalib.data.numbers import is_figure
 from tbcalib.data.tables import words
 
 MONTH, DATE, QUARTER, WEEK, YEAR, END, LENGTH = TIMES = "month", "date", "quarter", "week", "year", "end", "length"
@@ -142,12 +142,13 @@ _AGELESS = dict.fromkeys(("all", "total", "all ages", "sum"), ALL) | dict.fromke
 
 SEXES, RESIDENCES = frozenset({"male", "female"}), frozenset({"urban", "rural"})
 CAUSES = frozenset({"susceptible", "multidrug-resistant", "extensively resistant"})
-OTHERS = frozenset({"other", "others", "transgender", "unknown", "ignorado"})
+OTHERS = frozenset({"other", "others", "transgender", "unknown", "ignorado", "not stated"})
 PARTS = (SEXES, RESIDENCES, frozenset({"public", "private"}), frozenset({"new", "relapse"}), CAUSES)
 """Each set makes up a whole, with any `OTHERS` beside it."""
 _PARTS = {
     **{part: part for parts in (*PARTS, OTHERS) for part in parts - CAUSES},
     **{"m": "male", "males": "male", "men": "male", "f": "female", "females": "female", "women": "female"},
+    **{"masculino": "male", "feminino": "female", "femenino": "female"},
     "drug susceptible tuberculosis": "susceptible",
     "multidrug resistant tuberculosis without extensive drug resistance": "multidrug-resistant",
     "extensively drug resistant tuberculosis": "extensively resistant",
@@ -193,7 +194,7 @@ def set_of(part: str) -> frozenset[str]:
 
 def is_some(text: str) -> bool:
     """Whether a cell names only some people, or some TB."""
-    return len(text) < 80 and not readings(text.strip("<> %")) and bool(SOME.fullmatch(words(text)))
+    return len(text) < 80 and not is_figure(text) and bool(SOME.fullmatch(words(text)))
 
 
 def may_be_cases(title: str) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tbcalib.data.ages.contacts import long_tables
-from tbcalib.data.headers import tables_in, unknown_headings
+from tbcalib.data.headers import place_in, tables_in
 from tbcalib.data.place_rows import keep_place, names_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted
@@ -58,7 +58,7 @@ def _is_of_place_alone(option: FileOption, place: Place, path: Path) -> bool:
         keep_place(selection)
     except InputError:  # A model of the user's may read it in a way of its own.
         return False
-    is_by_place = any(Wanted(place).is_here(name) or names_place(name) for name in unknown_headings(table))
+    is_by_place = any(Wanted(place).is_here(name) or names_place(name) for name in map(place_in, table.headings))
     return len(selection.rows) == rows and not is_by_place
 
 

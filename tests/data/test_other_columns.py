@@ -128,7 +128,17 @@ def test_a_part_is_never_fitted_as_the_whole(write, lines):
     ("title", "refused"),
     [
         *((x, True) for x in ("Nairobi County, Kenya", "Uganda", "TB in children", "Malaria", "Jan to June", "MDR-TB")),
-        *((x, True) for x in ("TB in children, both sexes", "MDR and RR-TB", "Lamu", "Western Kenya", "Q4")),
+        *(
+            (x, True)
+            for x in (
+                "Kisumu TB Programme",
+                "TB in children, both sexes",
+                "MDR and RR-TB",
+                "Lamu",
+                "Western Kenya",
+                "Q4",
+            )
+        ),
         *((x, False) for x in ("Cases seen by the NTP", "Public & private", "Ministry of Health, Nairobi")),
         ("May change. Seen 3 March 2019", False),
         *(
@@ -163,7 +173,11 @@ def test_a_title_a_sheets_name_or_a_line_between_rows_may_restrict_the_figures(w
         (read_monthly, ["year,Oct,Nov,Dec,Jan", "2020,7,5,6,4"], "fiscal"),
         (read_monthly, ["year,1,2,3,4", "2020,7,5,6,4"], "lacks a column of figures"),
         (read_monthly, ["year,month,public,private,NGO cases", "2020,1,7,5,2"], "`NGO cases` is not"),
-        (read_monthly, ["year,month,male,female,public,private,other", "2020,1,7,5,8,3,1"], "cannot be added up"),
+        (read_monthly, ["year,month,male,female,public,private,other", "2020,1,7,5,8,3,1"], "give no one sum"),
+        (read_monthly, ["year,month,new,relapse,male,female", "2020,1,100,20,90,60"], "give no one sum"),
+        (read_monthly, ["month,sex,cases", "2020-01,M,70", "2020-01,F,50", "2020-01,NA,9"], "label it unknown"),
+        (read_monthly, ["year,month,Kenya,Total", "2020,1,NA,900"], "no counts"),
+        (read_targets, ["year,notified", "2019,45000", "* until June (as of 2020)"], "until june"),
         (read_monthly, ["year,month,Kenya,reporting rate", "2020,1,700,50"], "`reporting rate` is not"),
         (read_monthly, ["year,month,OPD attendance", "2020,1,700"], "`OPD attendance`"),
         (read_monthly, ["TB deaths", "year,Jan,Feb", "2020,7,5"], 'only those of "deaths"'),
@@ -190,6 +204,11 @@ def test_parts_in_two_columns_are_each_counted_once(write, missing):
 def test_a_sum_has_all_its_parts_and_a_total_only_itself(write, headings):
     cells = "400,299,1" if "male" in headings else "400,200,700"
     assert read_monthly(write(f"year,month,{headings}", f"2020,1,{cells}"), Wanted(KENYA))[0].count == 700
+
+
+def test_a_row_of_ranges_is_no_footnote(write):
+    row = "Incidence of tuberculosis (per 100000 people),,250 [200-300]"
+    assert figures(read_targets(write("Series,2018,2019", row), Wanted(KENYA))) == [("incidence", 2019, 250, 200, 300)]
 
 
 def test_men_and_women_are_not_everyone_beside_children(write):
