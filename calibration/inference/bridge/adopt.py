@@ -93,7 +93,8 @@ def _check_same_model(density: Density, z: Array, theirs: Array | None, cores: i
     if theirs is not None and (theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=SAME, atol=0)):
         raise InputError(
             "This model does not give the draws' `fitted` values, so they are of another model, place or set of "
-            "targets, or were solved with other steps. Give the model that was sampled: for a fit, its own `model`."
+            "targets, or were solved with other steps. Give the model that was sampled: for a fit, its own `model`. "
+            "Draws that `sample` made need no `from_draws`: it returns their fit, with your variables in it."
         )
     if not np.isfinite(ours).all():
         raise InputError(f"The equations cannot be solved for some of the draws: {density.solver.last_failure}.")
