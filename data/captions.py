@@ -4,34 +4,36 @@ its rows."""
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from tbcalib.data import vocabulary as known
 from tbcalib.data.countries import find_country, name_key, subdivisions
 from tbcalib.data.dates import month_number, split_part
 from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Layout, Subject
 from tbcalib.data.selection import Wanted
-from tbcalib.data.tables import words
-from tbcalib.data.vocabulary import DISEASES
+from tbcalib.data.tables import Row, words
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
 _GROUPS = {
-    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino": r"(?=.*\b(males?|men|masculino)\b).*\b(fem|women)",
-    r"child\w*|pa?ediatric|adults?|under \d\d?|aged \d+|\d\d (plus|and over)|\d\d? (to )?\d\d? years": (
+    known.SEX: r"(?=.*\b(males?|men|masculino)\b).*\b(fem|women)",
+    rf"{known.BY_AGE}|under \d\d?|aged \d+|\d\d (plus|and over)|\d\d? (to )?\d\d? years": (
         r"child.*adult|adult.*child|_\d|_child"
     ),
     r"urban|rural": r"urban.*rural|rural.*urban",
     r"public sector|private": r"public.*private|private.*public",
-    r"mdr|rr|xdr|resistant|dr tb": r"susceptible|\bds tb|_dr|dr_",
+    rf"{known.RESISTANT}|dr tb": r"susceptible|\bds tb|_dr|dr_",
     r"tb hiv|with hiv|plhiv|hiv (posi|nega)tive": r"positive.*negative|negative.*positive|_hiv|hiv_",
-    r"(extra ?)?pulmona(ry|r)": r"(?=.*(?<!extra )\bpulmona).*\bextra",
-    r"smear|bacteriologically|presumptive|retreatment|prison\w*|refugees|migrants|miners": r"clinically",
+    known.SITE: r"(?=.*(?<!extra )\bpulmona).*\bextra",
+    rf"smear|bacteriologically|presumptive|retreatment|{known.SETTING}": r"clinically",
 }
 """Each with what excuses it: that the text names its complement too, or that the indicators are of such a group."""
 _BODIES = re.compile(r"\b(program\w*|ministry|ministerio|department|division|institute)\b")
+_HEDGES = re.compile(r"(\b(only|provisional|preliminary|partial|data|figures?|cases|for|so far|to date|\d{4})\b| )*")
 _COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national)+")
 _INDONESIAN = "barat|timur|utara|selatan|pusat"
 _PART = re.compile(
-    r"\b(q[1-4]|(first|second|1st|2nd) half|(first|last) \w+ months|half year|quarter|till|until|ytd|fiscal|fy)\b"
+    r"\b(q[1-4]|(first|second|1st|2nd) half|(first|last) \w+ months|half year|quarter"
+    r"|till|until|up ?to|ytd|fiscal|fy)\b"
 )
 
 
@@ -81,7 +83,7 @@ def _restrictions(text: str, every: str, subject: Subject, indicators: set[str])
     if subject.disease and not (
         re.search(rf"\b({subject.disease})\b", every) or (_BODIES.search(name) and " and " in name)
     ):
-        yield from (match[0] for match in re.finditer(rf"\b(?!covid)({DISEASES})\b", name))
+        yield from (match[0] for match in re.finditer(rf"\b(?!covid)({known.DISEASES})\b", name))
     for group, excuse in _GROUPS.items():
         is_disease = "hiv" in subject.disease and "plhiv" in group
         if (found := re.search(rf"\b({group})\b", name)) and not (
@@ -96,8 +98,17 @@ def _refuse(place: str, text: str, what: str) -> None:
     if what:
         raise InputError(
             f'{place}: by "{text[:90]}", the figures may be only those of "{what[:40]}". Give those of the whole '
-            "place, year and disease. If these are, remove that text, or rename the sheet."
+            "place, year and disease. If these are, remove that text, or rename the sheet if it is its name."
         )
+
+
+def _check_remarks(rows: Sequence[Row]) -> None:
+    """Some rows' remark is "Jan-Jun only", and nothing more. "Lockdown from April to June" is harmless."""
+    for k, heading in enumerate(rows[0].table.headings if rows else ()):
+        texts = {row.text(k): row for row in rows} if known.role_of(heading) == known.REMARK else {}
+        for text, row in texts.items():
+            if len(texts) > 1 and _HEDGES.fullmatch(split_part(text)[1]):
+                _refuse(row.place, text, _part_of_year(text))
 
 
 def check_place(place: str, texts: Iterable[str], wanted: Wanted | None) -> None:
@@ -120,3 +131,4 @@ def check_captions(layout: Layout, figures: Sequence[Figure], left_out: Sequence
     is_yearly = not subject.monthly and any(map(subject.is_flow, indicators))
     for text in (*texts, *selection.lines.values()) if is_yearly else ():
         _refuse(place, text, "" if any(figure.when.text in text for figure in left_out) else _part_of_year(text))
+    _check_remarks([figure.row for figure in figures if is_yearly and subject.is_flow(figure.meaning.indicator)])

@@ -74,7 +74,7 @@ def keep_everyone(selection: Selection, labels: Labels, series: Callable[[Row], 
 def _restricts(text: str, wanted: Wanted | None) -> bool:
     """Whether a text names a place, a disease, a group, a part of a year or a unit."""
     is_place = names_place(text) or (wanted and wanted.is_part(text))
-    is_other = known.OTHER_THINGS.search(words(text)) or re.search(r"(?i)thousand|million|lakh", text)
+    is_other = known.OTHER_THINGS.search(words(text)) or re.search(known.SIZE, text.lower())
     return bool(is_place or is_other or is_some(text) or split_part(text)[0])
 
 

@@ -11,6 +11,7 @@ from tbcalib.data.layout import Subject
 from tbcalib.data.numbers import readings
 from tbcalib.data.reading import read_figures, tables_of
 from tbcalib.data.selection import Wanted, tell
+from tbcalib.data.vocabulary import SIZE
 from tbcalib.errors import InputError
 
 SMALLEST = 500
@@ -41,7 +42,7 @@ def _number(given: float | str | Path) -> float | None:
     """Of "250,000" or "45.9 million"; None if it is the name of a file."""
     if not isinstance(given, str | Path):
         return float(given)
-    match = re.fullmatch(r"(?i)(.*?\d) *(thousands?|lakhs?|millions?|crores?)?", str(given).strip())
+    match = re.fullmatch(rf"(?i)(.*?\d) *({SIZE}s?)?", str(given).strip())
     numbers = readings(match[1]) if match else {}
     if not (match and numbers):
         return None

@@ -112,7 +112,7 @@ class Selection:
             return len(cells) > 1 and (len(str(cells[0]).split()) < 5 or len(cells) >= len(self.table.names))
 
         self.lines = {row.line: " ".join(map(str, row.cells)).strip() for row in self.rows if not has_figures(row)}
-        self.keep(has_figures, "text with no figures")
+        self.keep(lambda row: row.line not in self.lines, "text with no figures")
 
     def told_apart(self, row: Row, other: Row) -> str:
         """For a message on two rows with the same figure: the columns, not understood, in which they differ."""

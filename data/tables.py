@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 from tbcalib.data.numbers import MISSING, decimal_marks, readings
@@ -56,6 +56,7 @@ class Table:
         self.is_text = bool(sheet.delimiter)
         self.columns = {name: k for k, name in enumerate(self.names) if name}
         self._width = max(self.columns.values()) + 1
+        self._texts: dict[int, set[str]] = {}
 
     @cached_property
     def rows(self) -> list["Row"]:
@@ -81,9 +82,10 @@ class Table:
 
     def texts(self, column: int) -> set[str]:
         """A column's distinct cells. No row is kept, so the table may be of any size."""
-        return {
-            *map(as_text, {cells[column] for line, cells in self._sheet.rows if line > self._line and cells[column:]})
-        }
+        if column not in self._texts:
+            below = (cells for line, cells in self._sheet.rows if line > self._line)
+            self._texts[column] = set(map(as_text, {cells[column] for cells in below if cells[column:]}))
+        return self._texts[column]
 
     @staticmethod
     def _holds_data(cells: list[Cell], header: list[Cell]) -> bool:
@@ -228,6 +230,11 @@ def stamp(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
+def _under_merged(cells: list[Cell], above: list[Cell]) -> list[Cell]:
+    """A heading that spans two rows has its text in the upper."""
+    return [cell if as_text(cell) else upper for cell, upper in zip_longest(cells, above[: len(cells)], fillvalue="")]
+
+
 def find_tables(
     path: Path, score: Callable[[list[Cell]], int], named: Callable[[list[Cell]], list[str]] = plain_names
 ) -> list[Table]:
@@ -236,12 +243,13 @@ def find_tables(
     found: dict[str, tuple[int, Table]] = {}
     for sheet in read_sheets(path):
         top, best = list(islice(sheet.rows, TITLE_ROWS)), 0
-        for k, (_, cells) in enumerate(top):
+        for k, (line, cells) in enumerate(top):
             if best >= SURE and any(readings(as_text(cell)) for cell in cells):
                 break
-            best = max(best, points := score(cells))
+            header = cells if score(cells) or not k else _under_merged(cells, top[k - 1][1])
+            best = max(best, points := score(header))
             if points > found.get(sheet.name, [0])[0]:
-                found[sheet.name] = points, Table(path, sheet, top[: k + 1], named(cells))
+                found[sheet.name] = points, Table(path, sheet, [*top[:k], (line, header)], named(header))
     return [table for _, table in found.values()]
 
 

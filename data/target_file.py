@@ -29,6 +29,7 @@ from tbcalib.data.targets import (
     without_repeats,
 )
 from tbcalib.data.titles import Meaning
+from tbcalib.data.vocabulary import OUTCOMES
 from tbcalib.errors import InputError
 
 _LOWEST = {"incidence": 0.05, "notifications": 0.05, "prevalence": 0.05, "mortality": 0.005}
@@ -168,6 +169,17 @@ def _without_overlaps(figures: list[Figure], wanted: Wanted | None, *, own: bool
     return kept
 
 
+def _refuse_deaths_of_patients(table: Table, figures: list[Figure]) -> None:
+    """Beside other outcomes of treatment, `deaths` are of patients alone."""
+    outcome = re.search(rf"\b({OUTCOMES})\b", words(" ".join([table.title, table.sheet, *table.headings])))
+    for figure in figures:
+        if outcome and words(title := figure.slot.title_in(figure.row)) in ("deaths", "tb deaths", "number of deaths"):
+            raise InputError(
+                f'{table.name}: beside "{outcome[0]}", `{title}` may be of patients on treatment alone. If so, remove '
+                "them. If they are all deaths from TB, head them `mortality (count)`."
+            )
+
+
 def _published(title: str) -> Meaning | None:
     found = titles.meaning_of(title)
     return None if found is None or found.indicator == titles.POPULATION else found
@@ -217,6 +229,7 @@ def read_targets(path: str | Path, wanted: Wanted | None = None, *, of_tb: bool 
     if subject.named is _of_ihme and (shares := [x for x in figures if x.meaning.unit == titles.PERCENT]):
         tell(wanted, table, f"{counted(len(shares), 'figure')} left out: IHME's percents are of all causes.")
         figures = [figure for figure in figures if figure not in shares]
+    _refuse_deaths_of_patients(table, figures)
     if not figures:
         raise InputError(f"{table.name} has a header but no targets. Add a row such as: incidence,2018,199,136,273")
     found = []

@@ -9,14 +9,14 @@ from tbcalib.data.layout import Layout, Slot
 from tbcalib.data.numbers import readings
 from tbcalib.data.selection import counted
 from tbcalib.data.tables import Row, words
-from tbcalib.data.vocabulary import DATE, END, LENGTH, MONTH, QUARTER, WEEK, YEAR
+from tbcalib.data.vocabulary import DATE, END, LENGTH, MONTH, NOT_STATED, QUARTER, TOTAL, WEEK, YEAR
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
 ONE_MONTH = "one month"
 _WHOLE = re.compile(r"(\d{4}|all|total|covered|reported|01 01|12 31|31 12|00|t00| )*")
 """What is left of a cell that is of a whole year, or that gives its first or last day."""
-_TOTAL = re.compile(r"(\d{4} )?((grand |sub ?)?total|all( months)?|sum|average|em branco.*|ign\w*.*|unknown)( \d{4})?")
+_TOTAL = re.compile(rf"(\d{{4}} )?({TOTAL}|sub ?total|all months|average|({NOT_STATED}).*)( \d{{4}})?")
 
 
 class Years:

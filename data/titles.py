@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tbcalib.data.tables import words
+from tbcalib.data.vocabulary import HIGH, LOW, SIZE
 
 RATE, COUNT, SHARE = "rate", "count", "share"
 POPULATION = "population"
@@ -71,11 +72,11 @@ _IRREGULAR = {
 _EXACT = {words(name): meaning for name, meaning in WHO_COLUMNS.items()}
 _EXACT |= {title: WHO_COLUMNS[name] for title, name in _IRREGULAR.items()}
 _EXACT |= dict.fromkeys(("poptotal", "tpopulation1july"), Meaning(POPULATION, Unit(COUNT, 1e3)))  # The UN's.
-_BOUND = re.compile(r" (?:(lo|low|lower|lb|lw|start)|hi|high|upper|ub|hg|end)( uncertainty)?( bound| limit| range)?\b")
+_BOUND = re.compile(rf" (?:({LOW}|start)|{HIGH}|end)( uncertainty)?( bound| limit| range)?\b")
 _SIZES = {"person": 1, "capita": 1, "thousand": 1e3, "000": 1e3, "lakh": 1e5, "100k": 1e5, "1e5": 1e5}
 _SIZES |= {"million": 1e6, "crore": 1e7}
-_PER = re.compile(r"\b(?:per ?(10+|person|capita|thousand|lakh|100k|1e5|million)|(100k))( person years)?\b")
-_TIMES = re.compile(r"\b(thousand|000|lakh|million|crore)s?\b|\b(?:x ?)?(1000)s?\b")
+_PER = re.compile(rf"\b(?:per ?(10+|person|capita|100k|1e5|{SIZE})|(100k))( person years)?\b")
+_TIMES = re.compile(rf"\b({SIZE}|000)s?\b|\b(?:x ?)?(1000)s?\b")
 _WORDS = (
     (PERCENT, r"percent(age)?|per cent|pct"),
     (Unit(SHARE), r"share|proportion|fraction"),

@@ -1,6 +1,7 @@
 """A figure's numbers, and their unit: by its title, its heading, a column of units, or the title above the table."""
 
 import re
+from functools import lru_cache
 
 from tbcalib.data import titles
 from tbcalib.data.layout import Layout, Slot
@@ -8,12 +9,12 @@ from tbcalib.data.numbers import with_range
 from tbcalib.data.place_rows import sample_of
 from tbcalib.data.tables import Row, words
 from tbcalib.data.titles import COUNT, PERCENT, Meaning, Unit
-from tbcalib.data.vocabulary import FLAG, TITLE, UNIT, VALUE, role_of
+from tbcalib.data.vocabulary import FLAG, SIZE, TITLE, UNIT, VALUE, role_of
 
-_SIZE = "(thousand|lakh|million|crore)"
-_IN_TITLE = re.compile(rf"\b(per (10{{3,}}|{_SIZE})|{_SIZE}s|in {_SIZE}|000s?|numbers? of|counts)\b")
+_IN_TITLE = re.compile(rf"\b(per (10{{3,}}|{SIZE})|{SIZE}s|in {SIZE}|000s?|numbers? of|counts)\b")
 
 
+@lru_cache(maxsize=1024)
 def _unit_in(text: str, heading: str = "", *, monthly: bool = False) -> Unit | None:
     per = "per " * (words(heading) in ("per", "denominator"))
     return titles.unit_in(per + re.sub(r"(?i)(?<=\w) per (month|quarter|week)" if monthly else "^", "", text))

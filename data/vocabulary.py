@@ -11,6 +11,17 @@ TITLE, VALUE, LOWER, UPPER, FLAG, UNIT = "title", "value", "lower", "upper", "fl
 AGE, GROUP, DISEASE, PLACE, REMARK, CODE = "age", "group", "disease", "place", "remark", "code"
 COUNTRY, ANY = 0, 9
 
+LOW, HIGH = r"lo|low|lower|lb|lw|ll|lcl|lci", r"hi|high|upper|ub|hg|ul|ucl|uci"
+SIZE = r"(?:thousand|lakh|million|crore)"
+TOTAL = r"(?:grand )?total|all|sum|overall|todos"
+NOT_STATED = r"unknown|not stated|ign\w*|em branco"
+SEX = r"(fe)?males?|(wo)?men|masculino|fem[ie]nino"
+BY_AGE = r"child\w*|pa?ediatric|adults?"
+RESISTANT = r"mdr|rr|xdr|resistant"
+SITE = r"(extra ?)?pulmona(ry|r)"
+OUTCOMES = r"cured|success\w*|lost|ltfu|default(ed|ers?)|fail(ed|ures?)|outcomes?"
+SETTING = r"prison\w*|refugees|migrants|miners"
+
 _OF = r"( (of|de) (diagnosis|notification|registration|report\w*|prices?)| diagnostico| notificacao)"
 _WHICH = r"(report(ing)? |calendar |diagnosis |notification |price |year |ano |epi |iso )?"
 _NAMED = r"( (name|number|no|year|start|end|ending|display)| date)*"
@@ -54,9 +65,9 @@ _ROLES = {
         r"value|val|(unit )?(cost|price)",
         *("(all ages )?estimate|best", "mean", "median", "rate", "count|number|cases|total|casos|kasus|jumlah|so ca"),
     ],
-    LOWER: [rf"{_PLAIN} (lo|low|lower|lb|ll|lcl|lci){_PLAIN}|rate per 100000 nl"],
-    UPPER: [rf"{_PLAIN} (hi|high|upper|ub|ul|ucl|uci){_PLAIN}|rate per 100000 nu"],
-    FLAG: [rf"{_PLAIN} (value|numeric|lo|low|lower|hi|high|upper) (flag|prefix)"],
+    LOWER: [rf"{_PLAIN} ({LOW}){_PLAIN}|rate per 100000 nl"],
+    UPPER: [rf"{_PLAIN} ({HIGH}){_PLAIN}|rate per 100000 nu"],
+    FLAG: [rf"{_PLAIN} (value|numeric|{LOW}|{HIGH}) (flag|prefix)"],
     UNIT: [r"units?(( of)? measure)?|(fact value )?uom|metric( name)?|per|denominator|scale"],
     AGE: [
         r"age (group |grp )?(start|from)",
@@ -104,23 +115,21 @@ DISEASES = (
 )
 EVERYONE = re.compile(
     r"|a|t|n ?a|default|(sex )?btsx|(agegroup )?yearsall|0 plus|0 (99|100)|persons?|people|everyone|national"
-    r"|ambos|todos|not applicable|overall|general population|estimates?|medium( variant)?|median|mean|best"
-    r"|(all|both|total)( (ages?( estimate)?|age groups|sexes|genders|areas|sectors|population"
+    r"|ambos|not applicable|general population|estimates?|medium( variant)?|median|mean|best"
+    rf"|({TOTAL}|both)( (ages?( estimate)?|age groups|sexes|genders|areas|sectors|population"
     r"|(tb )?(forms|types|cases)( of tb)?|tb))?|new (and |plus )?relapses?( cases)?"
     r"|(males?|men) (and|plus) (females?|women)|public (and|plus) private"
 )
 SOME = re.compile(
-    r"(fe)?males?|(wo)?men|masculino|fem[ie]nino|urban|rural|(public|private)( sector)?|new|relapse|retreatment"
-    r"|previously treated|prison\w*|transgender|miners|migrants|refugees|foreign born|sub ?national"
-    r"|.*\b(adults?|child(ren)?|pa?ediatric|(extra ?)?pulmonary|smear|bacteriologically|plhiv|resistant"
-    r"|clinically diagnosed|hiv (posi|nega)tive|age standardi[sz]ed)\b.*|[pe]p?tb|(mdr|rr|xdr|dr)( tb)?"
+    rf"{SEX}|{SETTING}|urban|rural|(public|private)( sector)?|new|relapse|retreatment|previously treated|transgender"
+    rf"|foreign born|sub ?national|[pe]p?tb|({RESISTANT}|dr)( tb)?|.*\b({BY_AGE}|{SITE}|smear|bacteriologically|plhiv"
+    r"|resistant|clinically diagnosed|hiv (posi|nega)tive|age standardi[sz]ed)\b.*"
     r"|(aged? )?(\d{1,2} ?plus|\d?[05] (to )?\d?[49]|under \d+)( years)?|(\d+ )+(and over|years)( .*)?"
 )
 OTHER_THINGS = re.compile(
-    r"\b(deaths?|died|mortality|obitos?|presumptive|suspect\w*|tests?|tested|screen\w*|contacts?|mdr|rr|xdr|dr"
-    r"|resistant|child\w*|pa?ediatric|adults?|(fe)?males?|(wo)?men|(extra ?)?pulmonary|smear|bacteriolog\w*"
-    r"|confirmed|clinically|private|public|rates?|per|percent|pct|ratio|share|prop(ortion)?|target|expected"
-    r"|pop(ulation)?|cured|success\w*|lost|failed|outcome|tpt|ipt|art|retreatment|incidence|prevalence|births"
+    rf"\b({SEX}|{BY_AGE}|{RESISTANT}|{SITE}|{OUTCOMES}|deaths?|died|mortality|obitos?|presumptive|suspect\w*|tests?"
+    r"|tested|screen\w*|contacts?|dr|smear|bacteriolog\w*|confirmed|clinically|private|public|rates?|per|percent|pct"
+    r"|ratio|share|prop(ortion)?|target|expected|pop(ulation)?|tpt|ipt|art|retreatment|incidence|prevalence|births"
     rf"|migration|e0|access|gdp|density|growth|(?!t)({DISEASES}))\b"
 )
 """Words for what is not the number of people notified with TB."""
@@ -131,14 +140,11 @@ DOUBTFUL = re.compile(
     r"\b(reporting|complete\w*|covered|coverage of|mult\w*|factor|weight|months|weeks|days|currency)\b"
 )
 """Words by which a column of numbers may say what the others cover."""
-LIKE_BOUNDS = re.compile(
-    r"\b([lu]?ci|[lu]cl|ui|se|sd|min|max|range|interval|bounds?|lo|low|lower|hi|high|upper|95|[pq]?(0?2|97) ?5)\b"
-)
+LIKE_BOUNDS = re.compile(rf"\b({LOW}|{HIGH}|[cu]i|se|sd|min|max|range|interval|bounds?|95|[pq]?(0?2|97) ?5)\b")
 
 OLDEST = 120
 ALL, UNKNOWN = -1, -2
 """In place of a first age, for the rows that have none."""
-_AGELESS = dict.fromkeys(("all", "total", "all ages", "sum"), ALL) | dict.fromkeys(("unknown", "not stated"), UNKNOWN)
 
 SEXES, RESIDENCES = frozenset({"male", "female"}), frozenset({"urban", "rural"})
 CAUSES = frozenset({"susceptible", "multidrug-resistant", "extensively resistant"})
@@ -158,7 +164,7 @@ _PARTS = {
 @lru_cache(maxsize=8192)
 def ranked_role(heading: str) -> tuple[int, str]:
     """Brackets that hold a range's level or a unit do not count. Of two headings, the lower rank is preferred."""
-    unit = r"(?i)[(\[] *(95 ?%.*|%|(in |per |/ ?)?([\d ,.']+k?|thousands?|lakhs?|millions?)( pop\w*)?|rate|count)[)\]]"
+    unit = rf"(?i)[(\[] *(95 ?%.*|%|(in |per |/ ?)?([\d ,.']+k?|{SIZE}s?)( pop\w*)?|rate|count)[)\]]"
     name = words(re.sub(unit, "", heading))
     return next(((k, role) for k, (role, pattern) in enumerate(_PATTERNS) if pattern.fullmatch(name)), (0, ""))
 
@@ -217,4 +223,6 @@ def age_band(text: str) -> tuple[int, int | None] | None:
     )
     if match and int(match[1]) <= int(match[2] or OLDEST) <= OLDEST:
         return int(match[1]), int(match[2]) + 1 if match[2] else None
-    return (_AGELESS[text], None) if text in _AGELESS else None
+    if re.fullmatch(rf"({TOTAL})( ages)?", text):
+        return ALL, None
+    return (UNKNOWN, None) if re.fullmatch(NOT_STATED, text) else None

@@ -21,7 +21,7 @@ FETCHED = "fetched"
 
 def _read(collection: Collection | None, tables: AgeTables, place: Place, notes: list[str]) -> dict[str, Fact]:
     found = who_context(CountryData(collection, place.iso3, USED, notes)) if collection and place.iso3 else {}
-    for name, table in (("people", tables.population()), ("death_rates", tables.death_rates())):
+    for name, table in (("people", tables.population), ("death_rates", tables.death_rates())):
         if table:
             found[name] = Fact(tuple(table.at(np.array([NOW])).values[0].tolist()), table.source, table.ages)
     return found

@@ -48,7 +48,7 @@ def evidence_of(
         value, lower, upper = (float(f"{x * scale:.5g}") for x in (target.value, target.lower, target.upper))
         return replace(target, value=value, lower=lower, upper=upper)
 
-    source = f"{title}, read from {listed(dict.fromkeys(t.source for t in counts))}" if tables else "your own figures"
+    source = f"{title}, read from {listed(target.source for target in counts)}" if tables else "your own figures"
     study = Study(place, source, tuple(map(rate, without_repeats(counts))))
     return Evidence(place, source, study=study, files=[table.path for table in tables])
 

@@ -11,6 +11,8 @@ COUNT_RATIO = 8
 """A figure this many times the published one is no rate. Editions differ by far less."""
 PER_THOUSAND_RATIO = 30
 """Nor is one that is this many times below it a rate per 100,000."""
+PART, NEAR_YEARS = 0.5, 1
+"""A series is of a part if it is always below this share of the lower bounds that are published for nearby years."""
 
 # Indicators that count the same people. The user's version of one replaces the others'.
 _OVERLAPS = {
@@ -45,6 +47,27 @@ def _refuse_other_units(users: Sequence[Target], others: Sequence[Target], place
         )
 
 
+def _refuse_parts(users: Sequence[Target], others: Sequence[Target], place: Place) -> None:
+    """A figure with no range is a count of what was seen, and not another estimate. Where the published deaths are
+    by HIV status, those without it are the least that a total can be."""
+    for indicator in dict.fromkeys(target.indicator for target in users):
+        names = (indicator, *PARTS.get(indicator, ())[-1:])
+        pairs = [
+            (own, other)
+            for own in users
+            if own.indicator == indicator and own.value and own.has_default_range
+            for other in others
+            if other.indicator in names and abs(other.year - own.year) <= NEAR_YEARS
+        ]
+        if pairs and all(own.value < PART * other.lower for own, other in pairs):
+            own, other = min(pairs, key=lambda pair: abs(pair[0].year - pair[1].year))
+            raise InputError(
+                f"{own.origin}: {indicator} in {own.year} is {own.value:.3g}, against {other.value:.3g} published for "
+                f"{place.name} ({other.label}). It may be of only a part of the country, of the year, or of the people "
+                "with TB. Give the whole figure; if this is it, give its range in `lower` and `upper`."
+            )
+
+
 def displaced_by(users: Sequence[Target]) -> set[str]:
     """The indicators whose published figures the user's replace."""
     return {name for target in users for name in (target.indicator, *_OVERLAPS.get(target.indicator, ()))}
@@ -53,6 +76,7 @@ def displaced_by(users: Sequence[Target]) -> set[str]:
 def join(users: Sequence[Target], others: Sequence[Target], place: Place) -> tuple[list[Target], list[str]]:
     """An indicator of the user's replaces that whole series, so that editions are never spliced."""
     _refuse_other_units(users, others, place)
+    _refuse_parts(users, others, place)
     given = {(target.indicator, target.year) for target in users}
     for target in users:
         if target.indicator == "mortality" and all((part, target.year) in given for part in PARTS["mortality"]):

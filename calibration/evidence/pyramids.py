@@ -37,7 +37,7 @@ def _lacking(place: Place, what: str, remedy: str) -> InputError:
 
 
 def people_of(place: Place, tables: AgeTables) -> ByAge:
-    given, projected = tables.population(), packaged.population(_code(place))
+    given, projected = tables.population, packaged.population(_code(place))
     if given:
         remedy = "Head its column `population (thousands)`, or give people."
         check_thousands(given.values[-1].sum(), int(given.times[-1]), tables.wanted, given.source, remedy)

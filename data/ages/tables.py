@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,7 @@ class AgeTables:
     tables: dict[str, Table] = field(default_factory=dict)
     figures: dict[str, list[Figure]] = field(default_factory=dict)
 
+    @cached_property
     def population(self) -> ByAge | None:
         return _by_age(self.figures["population"]) if "population" in self.figures else None
 

@@ -82,7 +82,7 @@ def collect(paths: Iterable[Path], others: Container[Path] = ()) -> Collection:
                 f"{given} holds none of WHO's tables, whose columns have names such as iso3, year and e_inc_100k. "
                 f"{found} Give WHO's CSV exports (`tbcalib data fetch` gets them). Give your own figures, or another "
                 "publisher's, with --targets or --monthly. A table by age needs a --model with ages, and the columns "
-                "year, age, and population or count."
+                "year, age, and population or count; by sex, head them as `male population`."
             )
         for path, files in tables.items():
             if not files:

@@ -34,7 +34,7 @@ def test_a_population_is_the_same_however_it_is_laid_out(tmp_path):
     yearly = pd.concat([plain.assign(age=plain.age + k, population=plain.population / 5) for k in range(5)])
     totals = pd.concat([plain, plain.groupby("year", as_index=False).sum().assign(age="all")])
     for table in (plain, labels, sexes, places, yearly, totals.sample(frac=1, random_state=0)):
-        found = read(tmp_path, table, "table.csv.gz").population().summed(fake_ages.AGES.tolist())
+        found = read(tmp_path, table, "table.csv.gz").population.summed(fake_ages.AGES.tolist())
         assert found.times[2] == 2010.5
         assert found.values[2] == pytest.approx(fake_ages.people(2010))
 
@@ -56,7 +56,7 @@ def test_a_population_is_the_same_however_it_is_laid_out(tmp_path):
 )
 def test_a_faulty_population_is_explained(tmp_path, spoil, message):
     with pytest.raises(InputError, match=message):
-        read(tmp_path, spoil(fake_ages.population())).population().summed([0, 5, 10])
+        read(tmp_path, spoil(fake_ages.population())).population.summed([0, 5, 10])
 
 
 def test_a_damaged_archive_is_explained(tmp_path):

@@ -44,7 +44,7 @@ def in_order(targets):
 
 
 def by_age(path):
-    people = tables_for(age_tables([path]), Wanted(KENYA)).population()
+    people = tables_for(age_tables([path]), Wanted(KENYA)).population
     if people is None:
         raise InputError("It is no table by age.")
     return people.ages, people.times.tolist(), people.values.tolist()

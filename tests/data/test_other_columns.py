@@ -22,6 +22,7 @@ from tbcalib.data.selection import Wanted
 from tbcalib.data.target_file import read_targets
 from tbcalib.errors import InputError
 from tbcalib.evidence.context import read_context
+from tbcalib.evidence.own_population import with_own_population
 from tbcalib.limits import Limit
 
 pytestmark = pytest.mark.any_pymc
@@ -354,7 +355,7 @@ def test_of_a_table_too_large_to_read_whole_the_places_rows_are_read(tmp_path, m
     path.write_bytes(
         gzip.compress("\n".join(["ISO3_code,Variant,Time,AgeGrp,PopMale,PopFemale,PopTotal", *rows]).encode())
     )
-    assert tables_for(age_tables([path]), Wanted(KENYA)).population().values.tolist() == [[25e6, 25e6]]
+    assert tables_for(age_tables([path]), Wanted(KENYA)).population.values.tolist() == [[25e6, 25e6]]
     with pytest.raises(InputError, match="the limit is 100"):
         tables_for(age_tables([path]), Wanted(GOA))
 
@@ -437,3 +438,49 @@ def test_uneven_groups_keep_their_meetings():
     rates = Contacts(matrix, "", ages=(0, 1, 5)).pair_rates(np.array([5e3, 1e4]), 2)
     average = (2 * 24_000 + 50_000) / 15_000**2
     assert rates * average == pytest.approx(np.array([[0, 24_000 / 5e7], [24_000 / 5e7, 50_000 / 1e8]]))
+
+
+def test_a_total_of_a_few_counties_is_not_the_countrys(write):
+    rows = ["county,year,notified", "Nairobi City,2019,12000", "Mombasa,2019,4000"]
+    with pytest.raises(InputError, match="only 2 of the 47 parts of Kenya"):
+        read_targets(write(*rows, "Total,2019,16000"), Wanted(KENYA))
+    assert read_targets(write(*rows, "Total,2019,86000"), Wanted(KENYA))[0].value == 172
+
+
+@pytest.mark.parametrize("remark", ["Jan-Jun only", "Q1-Q2", "provisional: up to September"])
+def test_a_remark_that_names_only_a_part_of_the_year_is_heeded(write, remark):
+    rows = ["year,notified,note", "2020,70000,Lockdown from April to June"]
+    assert len(read_targets(write(*rows, "2021,75000,"), Wanted(KENYA))) == 2
+    with pytest.raises(InputError, match=f'line 3: by "{remark}"'):
+        read_targets(write(*rows, f"2021,38000,{remark}"), Wanted(KENYA))
+
+
+def test_deaths_among_the_outcomes_of_treatment_are_not_mortality(write):
+    with pytest.raises(InputError, match=r'beside "cured".* `mortality \(count\)`'):
+        read_targets(write("year,notified,cured,deaths", "2019,86000,70000,4000"), Wanted(KENYA))
+    found = read_targets(write("year,notified,cured,mortality (count)", "2019,86000,70000,30000"), Wanted(KENYA))
+    assert {target.indicator: target.value for target in found} == {"mortality": 60, "notifications": 172}
+
+
+def test_a_count_far_below_the_published_one_is_of_a_part_unless_it_has_a_range(write):
+    with pytest.raises(InputError, match="only a part of the country"):
+        tbcalib.targets("India", data="bundled", targets=write("year,notified", "2022,420000", "2023,450000"))
+    path = write("year,notified,lower,upper", "2022,420000,400000,440000")
+    assert tbcalib.targets("India", data="bundled", targets=path) is not None
+
+
+def test_a_header_may_span_two_rows(write):
+    path = write("Year,Incidence,,,Mortality,,", ",Best,Low,High,Best,Low,High", "2019,250,160,370,60,40,90")
+    assert figures(read_targets(path)) == [("incidence", 2019, 250, 160, 370), ("mortality", 2019, 60, 40, 90)]
+
+
+def test_a_population_by_age_is_added_up(write):
+    path = write("year,age,population", "2019,0-14,800000", "2019,15+,1200000", "2020,0-14,800000", "2020,15+,1300000")
+    assert with_own_population(path, Wanted(Place("Goa", "", ()))).population == ((2019, 2e6), (2020, 2.1e6))
+
+
+@pytest.mark.parametrize("column", ["sex", "age", "county"])
+def test_a_pivot_tables_grand_total_is_everyone(write, column):
+    part = {"sex": "male", "age": "0-14", "county": "Mombasa"}[column]
+    path = write(f"year,{column},notified", f"2019,{part},9000", "2019,Grand Total,86000")
+    assert read_targets(path, Wanted(KENYA))[0].value == 172
