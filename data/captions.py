@@ -10,7 +10,7 @@ from tbcalib.data.dates import month_number, split_part
 from tbcalib.data.figure import Figure
 from tbcalib.data.layout import Layout, Subject
 from tbcalib.data.selection import Wanted
-from tbcalib.data.tables import Row, words
+from tbcalib.data.tables import words
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
@@ -28,7 +28,10 @@ _GROUPS = {
 }
 """Each with what excuses it: that the text names its complement too, or that the indicators are of such a group."""
 _BODIES = re.compile(r"\b(program\w*|ministry|ministerio|department|division|institute)\b")
-_HEDGES = re.compile(r"(\b(only|provisional|preliminary|partial|data|figures?|cases|for|so far|to date|\d{4})\b| )*")
+_HEDGES = re.compile(r"(\b(only|provisional|preliminary|partial|data|figures?|cases|for|so far|to date|through)\b| )*")
+_REMARKS = re.compile(r"\b(notes?|comments?|remarks?|footnotes?)$")
+_ASIDE = re.compile(r"^(sources?|updated)\b|\b(lockdowns?|strikes?|survey)\b")
+_TO_ITS_END = re.compile(r"(till|until|up ?to) (31 )?dec\w*")
 _COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national)+")
 _INDONESIAN = "barat|timur|utara|selatan|pusat"
 _PART = re.compile(
@@ -64,7 +67,7 @@ def _other_place(text: str, wanted: Wanted) -> str:
     found = [name for name in map(words, units) if name not in ours.split()]
     found += re.findall(rf"\b(?:north|south|east|west)(?:ern)? {ours}|{ours} (?:{_INDONESIAN})\b", words(text))
     found += [name for name in others if find_country(name) and wanted.country and others == named]
-    address = words(text.partition(",")[2]) if _BODIES.search(words(text.partition(",")[0])) else ""
+    address = "".join(_BODIES.split(words(text), maxsplit=1)[2:])
     local = [name for name in others if not find_country(name) and name not in address]
     return next(iter(found + (local if wanted.country or others == named else [])), "")
 
@@ -72,6 +75,8 @@ def _other_place(text: str, wanted: Wanted) -> str:
 def _part_of_year(text: str) -> str:
     """One month alone may be the date of the report."""
     part = split_part(text)[0]
+    if _TO_ITS_END.fullmatch(part):
+        return ""
     months = ["m" if month_number(word) else word for word in part.split() if not word.isdecimal()]
     is_range = re.search(r"\bm (to |until |a )?m\b", " ".join(months))
     return part if is_range or _PART.search(words(text) if part else "") else ""
@@ -102,13 +107,17 @@ def _refuse(place: str, text: str, what: str) -> None:
         )
 
 
-def _check_remarks(rows: Sequence[Row]) -> None:
-    """Some rows' remark is "Jan-Jun only", and nothing more. "Lockdown from April to June" is harmless."""
-    for k, heading in enumerate(rows[0].table.headings if rows else ()):
-        texts = {row.text(k): row for row in rows} if known.role_of(heading) == known.REMARK else {}
-        for text, row in texts.items():
-            if len(texts) > 1 and _HEDGES.fullmatch(split_part(text)[1]):
-                _refuse(row.place, text, _part_of_year(text))
+def _check_remarks(figures: Sequence[Figure]) -> None:
+    """A remark that is "Jan-Jun only", and nothing more. "Lockdown from April to June" is harmless, and a lone month
+    or quarter may be a date."""
+    for k, heading in enumerate(figures[0].row.table.headings if figures else ()):
+        for figure in figures if _REMARKS.search(words(heading)) else ():
+            part, rest = split_part((text := figure.row.text(k)).replace(figure.when.text, ""))
+            is_date = (
+                month_number(part) or re.fullmatch(r"q\d|as o.*|\d+ [a-z]+(?<!months)", part)
+            ) and "only" not in rest
+            if _HEDGES.fullmatch(rest) and ("through" in rest or not (is_date or _TO_ITS_END.fullmatch(part))):
+                _refuse(figure.row.place, text, part)
 
 
 def check_place(place: str, texts: Iterable[str], wanted: Wanted | None) -> None:
@@ -116,9 +125,9 @@ def check_place(place: str, texts: Iterable[str], wanted: Wanted | None) -> None
         _refuse(place, text, _other_place(text, wanted) if wanted else "")
 
 
-def check_captions(layout: Layout, figures: Sequence[Figure], left_out: Sequence[Figure]) -> None:
+def check_captions(layout: Layout, figures: Sequence[Figure]) -> None:
     """Of the lines below the figures, which are mostly sources, only one that names a part of a year counts;
-    and not if that year is `left_out` already."""
+    and not if it is about another year than theirs."""
     selection, subject, place = layout.selection, layout.subject, layout.table.name
     last = max((figure.row.line for figure in figures), default=0)
     texts = [*layout.captions, *(text for line, text in selection.lines.items() if line < last)] if last else []
@@ -129,6 +138,9 @@ def check_captions(layout: Layout, figures: Sequence[Figure], left_out: Sequence
     if titles := listed((text for text in texts if text != layout.table.sheet), most=2):
         selection.say(f"its titles are taken not to restrict the figures: {titles}.")
     is_yearly = not subject.monthly and any(map(subject.is_flow, indicators))
+    years = {figure.when.text for figure in figures}
     for text in (*texts, *selection.lines.values()) if is_yearly else ():
-        _refuse(place, text, "" if any(figure.when.text in text for figure in left_out) else _part_of_year(text))
-    _check_remarks([figure.row for figure in figures if is_yearly and subject.is_flow(figure.meaning.indicator)])
+        part = "" if _ASIDE.search(words(text)) else _part_of_year(text)
+        dated = re.search(rf"{part}(?<!as of) (\d{{4}})(?! (to )?\d)|(\d{{4}})( [a-z]+){{0,3}} {part}", words(text))
+        _refuse(place, text, "" if dated and (dated[1] or dated[3]) not in years else part)
+    _check_remarks([figure for figure in figures if is_yearly and subject.is_flow(figure.meaning.indicator)])

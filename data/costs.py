@@ -30,6 +30,11 @@ SPREAD = 0.5
 """The 95% range of a cost that has none, as a share of it."""
 DOLLARS = "USD"
 _DOLLARS = ("US$", "$", "US_DOLLARS")
+_FOR_ONE = re.compile(
+    r"per|each|of|on|us|dollars?|person|patient|test|case|contact|course|exam\w*|treatment|regimen|visit"
+    r"|episode|cartridge|sample|x|ray|xray|unit|[a-z]+ed"
+)
+"""The words of a unit that is one person's."""
 _COSTS = Subject(
     "costs",
     f"the columns {', '.join(COLUMNS)}, as `ask costs` prints them",
@@ -80,10 +85,14 @@ def _cost(figure: Figure) -> Cost:
     row, item, (cost, lower, upper) = figure.row, figure.meaning.indicator, (figure.value, figure.lower, figure.upper)
     if item not in ITEMS:
         raise row.error(f'there is no item "{item[:40]}".{suggestion(item, ITEMS)} Give some of {", ".join(ITEMS)}.')
-    each = r"(per )?(person|patient|test|case|contact|course|exam\w*|treatment|visit|episode|cartridge|each)( \w+ed)?"
-    unit = re.sub(rf"^(us|{words(figure.cell('currency'))})\b ?", "", words(figure.cell("unit")))
-    if figure.meaning.unit or (unit and not re.fullmatch(each, unit)):
-        raise row.error(f"the cost of {item} has another `unit`. Give it `per person`, in units of its currency.")
+    unit = set(words(figure.cell("unit")).replace("household contact", "contact").split()) - set(
+        words(figure.cell("currency")).split()
+    )
+    if figure.meaning.unit or not all(map(_FOR_ONE.fullmatch, unit)):
+        raise row.error(
+            f'the cost of {item} has another `unit`, "{figure.cell("unit")[:40]}". Give it `per person`, in units of '
+            "its currency."
+        )
     if cost is None or cost < 0:
         raise row.error(f"`cost` is {'empty' if cost is None else 'negative'}. Give 0 or more, or remove the row.")
     if lower is None and upper is None:

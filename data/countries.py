@@ -3,7 +3,6 @@
 import difflib
 import re
 import unicodedata
-from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
 
@@ -91,14 +90,6 @@ def subdivisions(iso3: str | None = None) -> frozenset[str]:
     return frozenset(
         name_key(x) for name in names for x in (name, re.sub(r"(?i) (city|sheng|shi|oblast'?)$", "", name))
     )
-
-
-def divisions(iso3: str) -> list[set[str]]:
-    """The same, for each kind that the country has, such as its counties."""
-    code, kinds = getattr(pycountry.countries.get(alpha_3=iso3), "alpha_2", None), defaultdict(set)
-    for part in (part for part in pycountry.subdivisions if part.country_code == code):
-        kinds[part.type].add(name_key(part.name))
-    return list(kinds.values())
 
 
 def no_such_country(name: str, listed: Mapping[str, str] | None = None) -> InputError:

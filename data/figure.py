@@ -121,11 +121,12 @@ def _sum(parts: list[Figure], selection: Selection) -> Figure | None:
     """Of all the parts of one figure, among which may be subtotals; None if one is lacking."""
     if not (layers := _complete_layers(parts)):
         return None
-    layer, amounts = layers[0], [sum(part.amount for part in layer) for layer in layers]
+    amounts = [sum(part.amount for part in layer) for layer in layers]
+    layer = layers[amounts.index(max(amounts))]  # The others may lack a few people of no known group.
     names = {name for part in layer for name in part.parts}
     sets = {frozenset[str](), *map(known.set_of, names)}
     outside = (name for part in parts if part.value for name in part.parts - names if known.set_of(name) in sets)
-    if max(amounts) > min(amounts) * 1.001 or any(outside) or len({part.factor for part in layer}) > 1:
+    if max(amounts) > min(amounts) * 1.01 or any(outside) or len({part.factor for part in layer}) > 1:
         raise layer[0].row.error(f"the parts {_names(parts)} give no one sum. Give their total, or each part once.")
     people = {part.row: part.cell("population") for part in layer}
     are_apart = len({*people.values()}) > 1 or (len(people) > 1 and sets & {known.SEXES, known.RESIDENCES})

@@ -97,7 +97,7 @@ def account_for_others(
         numeric = all(is_figure(text) or text.lower() in MISSING for text in texts)
         doubtful = role in known.TIMES or known.DOUBTFUL.search(name) or is_in_doubt(name)
         is_constant = len(texts) == 1 and len(selection.rows) > numeric
-        if role == CODE and (numeric or name):
+        if role == CODE and (name or (numeric and k == 0)):
             continue
         is_quantity = published or known.QUANTITIES.search(name) or (is_country and names_place(name))
         if numeric and is_quantity and not doubtful:

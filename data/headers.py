@@ -35,7 +35,11 @@ def parse_heading(text: str) -> Heading:
     when, rest = split_part(words(text).replace(year[0], "") if year else text)
     when, rest = (when, rest) if year or (when and not rest) else ("", text)
     is_part = part_named(rest) and not re.fullmatch(r"(wo)?men|.", words(rest))
-    parts = [words(rest)] if is_part else re.findall(r"\b((?:fe)?males?|public|private)\b", words(rest))
+    parts = (
+        [words(rest)]
+        if is_part
+        else re.findall(r"\b((?:fe)?males?|public|private|(?<=notified )(?:new|relapse)$)\b", words(rest))
+    )
     if len(parts) == 1:
         rest = re.sub(rf"\b{parts[0]}( sector)?\b", "", words(rest)).strip()
     return Heading(rest, year[1] if year else "", when, part_named(parts[0]) if len(parts) == 1 else "")

@@ -3,15 +3,14 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
-from math import isclose
 from pathlib import Path, PurePath
 
-from tbcalib.data.countries import divisions, find_country, name_key, subdivisions
+from tbcalib.data.countries import find_country, name_key, subdivisions
 from tbcalib.data.headers import place_in
-from tbcalib.data.numbers import MISSING, readings
+from tbcalib.data.numbers import MISSING
 from tbcalib.data.selection import Selection, Wanted
-from tbcalib.data.tables import Row, Table, plain_name, words
-from tbcalib.data.vocabulary import ANY, COUNTRY, REMARK, TOTAL, VALUE, level_of, role_of
+from tbcalib.data.tables import Table, plain_name, words
+from tbcalib.data.vocabulary import ANY, COUNTRY, REMARK, TOTAL, level_of, role_of
 from tbcalib.errors import InputError
 from tbcalib.text import listed
 
@@ -24,8 +23,6 @@ _OPAQUE = re.compile(r"[\d.]+|(?=.+[A-Z])(?=.*[a-z])[A-Za-z][A-Za-z0-9]{10}")
 """A number, or one of DHIS2's identifiers."""
 _HERE, _ELSEWHERE, _UNKNOWN, _TOTAL, _EMPTY = range(5)
 SAMPLE = 2000
-MOST_OF_THEM = 0.75
-"""Of a country's provinces: some are too small to report, and their number changes."""
 
 
 @lru_cache(maxsize=1024)
@@ -114,21 +111,6 @@ def _verdict(cells: Mapping[int, str], levels: Mapping[int, int], wanted: Wanted
     return (_HERE, here[0]) if here else (_TOTAL if national or local else _EMPTY, next(iter(cells)))
 
 
-def _refuse_partial_total(selection: Selection, parts: Mapping[Row, int], wanted: Wanted) -> None:
-    """A total that is the sum of a few of the country's provinces is theirs alone. Each part has its name's column."""
-    keys, table = {name_key(row.text(k)) for row, k in parts.items()}, selection.table
-    every = max(divisions(wanted.country or ""), key=lambda names: len(names & keys), default=keys)
-    if 2 * len(keys & every) <= len(keys) or len(keys) >= MOST_OF_THEM * len(every):
-        return
-    for k in (k for k, heading in enumerate(table.headings) if role_of(heading) in ("", VALUE)):
-        numbers = {row: max(readings(row.text(k)).values(), default=0) for row in selection.rows}
-        if (of_parts := sum(map(numbers.__getitem__, parts))) and isclose(2 * of_parts, sum(numbers.values())):
-            raise InputError(
-                f"{table.name}: its total is that of only {len(keys)} of the {len(every)} parts of "
-                f"{wanted.place.name}. Give the figures of the whole country, in a row with that name."
-            )
-
-
 def keep_place(selection: Selection, *, required: bool = True) -> None:
     """Rows of totals are the wanted country's if no row names it, or any other country."""
     levels, table, wanted = _place_columns(selection), selection.table, selection.wanted
@@ -152,8 +134,6 @@ def keep_place(selection: Selection, *, required: bool = True) -> None:
             "the whole place, under that name."
         )
     unknown = [(row, k) for row, (kind, k) in verdicts.items() if kind == _UNKNOWN]
-    if alone and unknown:
-        _refuse_partial_total(selection, dict(unknown), wanted)
     selection.keep(lambda row: verdicts[row][0] in (*taken, _UNKNOWN), "of other places")
     if unknown:
         columns, names = listed((table.heading(k) for _, k in unknown), "`"), listed(r.text(k) for r, k in unknown)

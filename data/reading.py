@@ -14,7 +14,7 @@ from tbcalib.data.layout import Layout, Slot, Subject, indicators_in
 from tbcalib.data.place_rows import keep_place, tables_for_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted, counted, tell
-from tbcalib.data.tables import Row, Table, columns_found, words
+from tbcalib.data.tables import Row, Table, columns_found, files_in, words
 from tbcalib.data.times import Months, Years
 from tbcalib.data.titles import Meaning
 from tbcalib.data.units import Units
@@ -109,9 +109,8 @@ def _read(table: Table, subject: Subject, place: Place | None, *, required: bool
     reader.keep_known(required=required)
     reader.keep_everyone()
     account_for_others(selection, reader.is_in_doubt)
-    every = reader.clock.whole(given := list(reader.figures()))
-    years = {figure.when.text for figure in every}
-    check_captions(reader.layout, every, [figure for figure in given if figure.when.text not in years])
+    every = reader.clock.whole(list(reader.figures()))
+    check_captions(reader.layout, every)
     figures = [figure for figure in every if figure.value is not None or subject.keeps_empty]
     if empty := len(every) - len(figures):
         selection.say(f"{counted(empty, 'cell')} left out: empty, or only a lower limit.")
@@ -132,7 +131,7 @@ def read_figures(table: Table, subject: Subject, wanted: Wanted | None, *, requi
 
 def tables_of(path: Path, subject: Subject, wanted: Wanted | None) -> Sequence[Table]:
     """In a file that was given as a table of this subject."""
-    if path.is_dir() or not (tables := tables_in([path])):
+    if files_in(path) != [path] or not (tables := tables_in([path])):
         found = columns_found(path)
         raise InputError(f"{path} is no table of {subject.name} that is known. {found} Give {subject.needs}.")
     taken = tables_for_place([x for x in tables if indicators_in(x, subject)] or tables, subject.name, wanted)

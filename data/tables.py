@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import islice, zip_longest
+from itertools import accumulate, islice, zip_longest
 from pathlib import Path
 
-from tbcalib.data.numbers import MISSING, decimal_marks, readings
+from tbcalib.data.numbers import MISSING, decimal_marks, is_figure, readings
 from tbcalib.data.sheets import Cell, Sheet, read_sheets, trimmed
 from tbcalib.errors import InputError
 from tbcalib.limits import TABLE_BYTES
@@ -230,9 +230,14 @@ def stamp(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
-def _under_merged(cells: list[Cell], above: list[Cell]) -> list[Cell]:
-    """A heading that spans two rows has its text in the upper."""
-    return [cell if as_text(cell) else upper for cell, upper in zip_longest(cells, above[: len(cells)], fillvalue="")]
+def _joined(upper: list[Cell], lower: list[Cell]) -> list[Cell]:
+    """Two rows as one header, if the lower has only words and leaves the first heading to span both. A merged cell
+    has its text in its first column."""
+    pairs = [(as_text(a), as_text(b)) for a, b in zip_longest(upper, lower, fillvalue="")]
+    if next((b for a, b in pairs if a), "") or not any(b for _, b in pairs) or any(is_figure(b) for _, b in pairs):
+        return []
+    spanning = accumulate((a for a, _ in pairs), lambda before, text: text or before, initial="")
+    return [f"{above} {b}".strip() if b else a for above, (a, b) in zip(list(spanning)[1:], pairs, strict=True)]
 
 
 def find_tables(
@@ -246,10 +251,12 @@ def find_tables(
         for k, (line, cells) in enumerate(top):
             if best >= SURE and any(readings(as_text(cell)) for cell in cells):
                 break
-            header = cells if score(cells) or not k else _under_merged(cells, top[k - 1][1])
-            best = max(best, points := score(header))
+            best = max(best, points := score(cells))
             if points > found.get(sheet.name, [0])[0]:
-                found[sheet.name] = points, Table(path, sheet, [*top[:k], (line, header)], named(header))
+                found[sheet.name] = points, Table(path, sheet, top[: k + 1], named(cells))
+            both = _joined(top[k - 1][1], cells) if k and score(top[k - 1][1]) else []
+            if both and (points := score(both)) >= found[sheet.name][0]:
+                found[sheet.name] = points, Table(path, sheet, [*top[: k - 1], (line, both)], named(both))
     return [table for _, table in found.values()]
 
 

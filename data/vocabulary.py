@@ -19,7 +19,7 @@ SEX = r"(fe)?males?|(wo)?men|masculino|fem[ie]nino"
 BY_AGE = r"child\w*|pa?ediatric|adults?"
 RESISTANT = r"mdr|rr|xdr|resistant"
 SITE = r"(extra ?)?pulmona(ry|r)"
-OUTCOMES = r"cured|success\w*|lost|ltfu|default(ed|ers?)|fail(ed|ures?)|outcomes?"
+OUTCOMES = r"cured|lost|ltfu|default(ed|ers?)|fail(ed|ures?)|treatment outcomes?"
 SETTING = r"prison\w*|refugees|migrants|miners"
 
 _OF = r"( (of|de) (diagnosis|notification|registration|report\w*|prices?)| diagnostico| notificacao)"
@@ -130,7 +130,7 @@ OTHER_THINGS = re.compile(
     rf"\b({SEX}|{BY_AGE}|{RESISTANT}|{SITE}|{OUTCOMES}|deaths?|died|mortality|obitos?|presumptive|suspect\w*|tests?"
     r"|tested|screen\w*|contacts?|dr|smear|bacteriolog\w*|confirmed|clinically|private|public|rates?|per|percent|pct"
     r"|ratio|share|prop(ortion)?|target|expected|pop(ulation)?|tpt|ipt|art|retreatment|incidence|prevalence|births"
-    rf"|migration|e0|access|gdp|density|growth|(?!t)({DISEASES}))\b"
+    rf"|success\w*|outcome|migration|e0|access|gdp|density|growth|(?!t)({DISEASES}))\b"
 )
 """Words for what is not the number of people notified with TB."""
 QUANTITIES = re.compile(

@@ -1,22 +1,26 @@
 """The user's population, set against the published one."""
 
 import math
+import os
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tbcalib.data.ages import packaged
-from tbcalib.data.ages.tables import age_tables, tables_for
+from tbcalib.data.ages.tables import kind_of, tables_for
+from tbcalib.data.headers import tables_in
 from tbcalib.data.places import Place
-from tbcalib.data.population import read_population
-from tbcalib.data.selection import Wanted
-from tbcalib.data.vocabulary import ALL
+from tbcalib.data.population import people_by_year, read_population
+from tbcalib.data.selection import Wanted, tell
+from tbcalib.data.titles import POPULATION, Meaning
 from tbcalib.errors import InputError
-from tbcalib.notes import caution, remark
+from tbcalib.notes import caution
 
 THOUSANDS_IN_PART, THOUSANDS_IN_COUNTRY = 250_000, 1_500_000
 """No province has so many thousands of people, and no country."""
+OLD_AGE = 60
+"""A table whose last group begins earlier may be of only some ages."""
 
 
 def check_thousands(people: float, year: int, wanted: Wanted, given: str, remedy: str) -> None:
@@ -38,19 +42,32 @@ def check_thousands(people: float, year: int, wanted: Wanted, given: str, remedy
         wanted.say(caution("small_population", place.name, text))
 
 
-def _sum_of_ages(path: Path, wanted: Wanted) -> tuple[tuple[tuple[int, float], ...], str] | None:
-    """Of a table by age that has no totals, as the UN's has none."""
-    tables = tables_for(age_tables([path] if path.is_file() else []), reading := Wanted(wanted.place))
-    if any(figure.age[0] == ALL for figure in tables.figures.get("population", ())) or not tables.population:
-        return None
-    for note in (*reading.notes, remark("reading", path.name, f"{path.name}: its ages are added up.")):
-        wanted.say(note)
-    years, totals = tables.population.times.astype(int).tolist(), tables.population.values.sum(axis=1).tolist()
-    return tuple(zip(years, totals, strict=True)), path.name
+def _sum_of_ages(path: Path, wanted: Wanted) -> tuple[tuple[int, float], ...]:
+    """Of a file that holds nothing but people by age, as the UN's does. Otherwise it is empty."""
+    if set(map(kind_of, found := tables_in([path]))) != {POPULATION}:
+        return ()
+    tables = tables_for(found, wanted)
+    if not (by_age := tables.population):
+        return ()
+    if by_age.ages[-1] < OLD_AGE:
+        raise InputError(
+            f"{path}: its last age group begins at {by_age.ages[-1]}, so it may be of only some ages. Add a row for "
+            "each year whose `age` is total."
+        )
+    tell(wanted, found[0], "its ages are added up.")
+    rows = {figure.year: figure for figure in tables.figures[POPULATION]}
+    totals = zip(sorted(rows), by_age.values.sum(axis=1).tolist(), strict=True)
+    return people_by_year(replace(rows[year], value=total, meaning=Meaning(POPULATION)) for year, total in totals)
 
 
 def with_own_population(given: float | str | Path, wanted: Wanted) -> Place:
-    people, source = _sum_of_ages(Path(str(given)), wanted) or read_population(given, wanted)
+    try:
+        people, source = read_population(given, wanted)
+    except InputError:
+        path = Path(str(given))
+        if not (os.path.isfile(path) and (people := _sum_of_ages(path, wanted))):  # noqa: PTH113  It never raises.
+            raise
+        source = path.name
     year, last = people[-1]
     check_thousands(last, year, wanted, "--population", f"Give {1000 * last:,.0f}, or a table that says `thousands`.")
     return replace(wanted.place, population=people, population_source=source)

@@ -11,8 +11,9 @@ COUNT_RATIO = 8
 """A figure this many times the published one is no rate. Editions differ by far less."""
 PER_THOUSAND_RATIO = 30
 """Nor is one that is this many times below it a rate per 100,000."""
-PART, NEAR_YEARS = 0.5, 1
-"""A series is of a part if it is always below this share of the lower bounds that are published for nearby years."""
+PART, A_YEAR = 0.5, 0.9
+"""A series is of a part if it is always below the first share of the nearest published lower bound, times the
+second for each year between them."""
 
 # Indicators that count the same people. The user's version of one replaces the others'.
 _OVERLAPS = {
@@ -52,19 +53,16 @@ def _refuse_parts(users: Sequence[Target], others: Sequence[Target], place: Plac
     by HIV status, those without it are the least that a total can be."""
     for indicator in dict.fromkeys(target.indicator for target in users):
         names = (indicator, *PARTS.get(indicator, ())[-1:])
-        pairs = [
-            (own, other)
-            for own in users
-            if own.indicator == indicator and own.value and own.has_default_range
-            for other in others
-            if other.indicator in names and abs(other.year - own.year) <= NEAR_YEARS
-        ]
-        if pairs and all(own.value < PART * other.lower for own, other in pairs):
-            own, other = min(pairs, key=lambda pair: abs(pair[0].year - pair[1].year))
+        published = [other for other in others if other.indicator in names]
+        counted = [own for own in users if own.indicator == indicator and own.value and own.has_default_range]
+        pairs = [(own, min(published, key=lambda other: abs(other.year - own.year))) for own in counted if published]
+        if pairs and all(own.value < PART * A_YEAR ** abs(own.year - near.year) * near.lower for own, near in pairs):
+            own, near = pairs[-1]
             raise InputError(
-                f"{own.origin}: {indicator} in {own.year} is {own.value:.3g}, against {other.value:.3g} published for "
-                f"{place.name} ({other.label}). It may be of only a part of the country, of the year, or of the people "
-                "with TB. Give the whole figure; if this is it, give its range in `lower` and `upper`."
+                f"{own.origin}: {indicator} in {own.year} comes to {own.value:.3g}, as a rate or a share, against "
+                f"{near.value:.3g} published for {place.name} ({near.label}). It may be of only a part of the country, "
+                "of the year, or of the people with TB; or --population may be too large. Give the whole figure; if "
+                "this is it, give its range in `lower` and `upper`."
             )
 
 

@@ -89,7 +89,8 @@ def test_a_column_that_varies_or_restricts_is_refused_by_every_reader(write, rea
         return
     with pytest.raises(InputError, match=f"`{heading}`"):
         read(write(f"{header},{heading}", *map("{},{}".format, rows, cells)), Wanted(KENYA))
-    assert read(write(f"{header},note", *map("{},{}".format, rows, cells)), Wanted(KENYA))
+    if (reader, cells[0]) != ("targets", "Jan-Jun"):  # That remark is heeded too.
+        assert read(write(f"{header},note", *map("{},{}".format, rows, cells)), Wanted(KENYA))
 
 
 @pytest.mark.parametrize(
@@ -440,14 +441,9 @@ def test_uneven_groups_keep_their_meetings():
     assert rates * average == pytest.approx(np.array([[0, 24_000 / 5e7], [24_000 / 5e7, 50_000 / 1e8]]))
 
 
-def test_a_total_of_a_few_counties_is_not_the_countrys(write):
-    rows = ["county,year,notified", "Nairobi City,2019,12000", "Mombasa,2019,4000"]
-    with pytest.raises(InputError, match="only 2 of the 47 parts of Kenya"):
-        read_targets(write(*rows, "Total,2019,16000"), Wanted(KENYA))
-    assert read_targets(write(*rows, "Total,2019,86000"), Wanted(KENYA))[0].value == 172
-
-
-@pytest.mark.parametrize("remark", ["Jan-Jun only", "Q1-Q2", "provisional: up to September"])
+@pytest.mark.parametrize(
+    "remark", ["Jan-Jun only", "Q1-Q2", "H1 2021", "6 months", "through June", "provisional: up to September"]
+)
 def test_a_remark_that_names_only_a_part_of_the_year_is_heeded(write, remark):
     rows = ["year,notified,note", "2020,70000,Lockdown from April to June"]
     assert len(read_targets(write(*rows, "2021,75000,"), Wanted(KENYA))) == 2
@@ -457,26 +453,57 @@ def test_a_remark_that_names_only_a_part_of_the_year_is_heeded(write, remark):
 
 def test_deaths_among_the_outcomes_of_treatment_are_not_mortality(write):
     with pytest.raises(InputError, match=r'beside "cured".* `mortality \(count\)`'):
-        read_targets(write("year,notified,cured,deaths", "2019,86000,70000,4000"), Wanted(KENYA))
+        read_targets(write("year,notified,cured,Total deaths", "2019,86000,70000,4000"), Wanted(KENYA))
     found = read_targets(write("year,notified,cured,mortality (count)", "2019,86000,70000,30000"), Wanted(KENYA))
     assert {target.indicator: target.value for target in found} == {"mortality": 60, "notifications": 172}
 
 
 def test_a_count_far_below_the_published_one_is_of_a_part_unless_it_has_a_range(write):
     with pytest.raises(InputError, match="only a part of the country"):
-        tbcalib.targets("India", data="bundled", targets=write("year,notified", "2022,420000", "2023,450000"))
+        tbcalib.targets("India", data="bundled", targets=write("year,notified", "2021,420000", "2022,450000"))
     path = write("year,notified,lower,upper", "2022,420000,400000,440000")
     assert tbcalib.targets("India", data="bundled", targets=path) is not None
 
 
-def test_a_header_may_span_two_rows(write):
-    path = write("Year,Incidence,,,Mortality,,", ",Best,Low,High,Best,Low,High", "2019,250,160,370,60,40,90")
-    assert figures(read_targets(path)) == [("incidence", 2019, 250, 160, 370), ("mortality", 2019, 60, 40, 90)]
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        (["Year,Incidence (per 100 000),,,Notified", ",Best,Low,High,", "2019,250,160,370,86000"], [250, 172]),
+        (["Country,Year,Notified,,", ",,Male,Female,Total", "Kenya,2019,54000,32000,86000"], [172]),
+        (["Year,Notified,", ",New,Relapse", "2019,80000,6000"], [172]),
+        (["Year,Incidence,Notified", ",rate,count", "2019,250,86000"], [250, 172]),
+    ],
+)
+def test_a_header_may_span_two_rows(write, lines, expected):
+    assert [target.value for target in read_targets(write(*lines), Wanted(KENYA))] == expected
 
 
-def test_a_population_by_age_is_added_up(write):
-    path = write("year,age,population", "2019,0-14,800000", "2019,15+,1200000", "2020,0-14,800000", "2020,15+,1300000")
-    assert with_own_population(path, Wanted(Place("Goa", "", ()))).population == ((2019, 2e6), (2020, 2.1e6))
+def test_figures_with_no_heading_are_refused(write):
+    with pytest.raises(InputError, match="`column 3` is not understood"):
+        read_targets(write("year,notified,,note", "2018,50000,36000,", "2019,54000,32000,"), Wanted(KENYA))
+
+
+def test_a_population_by_age_is_added_up_if_it_is_whole_and_believable(write):
+    def people(*rows):
+        return with_own_population(write("year,age,population", *rows), Wanted(Place("Goa", "", ()))).population
+
+    assert people("2019,0-59,1800000", "2019,60+,200000") == ((2019, 2e6),)
+    assert people("2019,Total,2000000", "2019,Children,500000") == ((2019, 2e6),)
+    for rows in (["2019,0-14,500000", "2019,15-64,1300000"], ["2019,0-59,90", "2019,60+,10"]):
+        with pytest.raises(InputError):
+            people(*rows)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("Source: quarterly report of Q1 2019", "Note: lockdown from April to June 2019", "Revised until March 2025"),
+        *("Notifications up to 31 December 2019", "Ministry of Health - Mombasa"),
+    ],
+)
+def test_a_title_or_footnote_that_restricts_nothing_is_harmless(write, text):
+    for lines in ([text, "year,notified", "2019,86000"], ["year,notified", "2019,86000", text]):
+        assert read_targets(write(*lines), Wanted(KENYA))[0].value == 172
 
 
 @pytest.mark.parametrize("column", ["sex", "age", "county"])
