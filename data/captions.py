@@ -29,9 +29,9 @@ _GROUPS = {
 """Each with what excuses it: that the text names its complement too, or that the indicators are of such a group."""
 _BODIES = re.compile(r"\b(program\w*|ministry|ministerio|department|division|institute)\b")
 _HEDGES = re.compile(r"(\b(only|provisional|preliminary|partial|data|figures?|cases|for|so far|to date|through)\b| )*")
-_REMARKS = re.compile(r"\b(notes?|comments?|remarks?|footnotes?)$")
-_ASIDE = re.compile(r"^(sources?|updated)\b|\b(lockdowns?|strikes?|survey)\b")
-_TO_ITS_END = re.compile(r"(till|until|up ?to) (31 )?dec\w*")
+_DATES = re.compile(r"updated|modified|created|accessed|edition|version")
+_ASIDE = re.compile(r"(?!.*\bonly\b).*\b(lockdowns?|strikes?|survey)\b")
+_TO_ITS_END = re.compile(r"(till|until|up ?to|through|as o[fn]) (31 )?dec\w*")
 _COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national)+")
 _INDONESIAN = "barat|timur|utara|selatan|pusat"
 _PART = re.compile(
@@ -108,15 +108,14 @@ def _refuse(place: str, text: str, what: str) -> None:
 
 
 def _check_remarks(figures: Sequence[Figure]) -> None:
-    """A remark that is "Jan-Jun only", and nothing more. "Lockdown from April to June" is harmless, and a lone month
-    or quarter may be a date."""
+    """A remark that is "Jan-Jun only", and nothing more. "Lockdown from April to June" is harmless. So is a lone month,
+    which may be a date; and "Q4 provisional"."""
     for k, heading in enumerate(figures[0].row.table.headings if figures else ()):
-        for figure in figures if _REMARKS.search(words(heading)) else ():
+        for figure in figures if known.role_of(heading) == known.REMARK and not _DATES.search(words(heading)) else ():
             part, rest = split_part((text := figure.row.text(k)).replace(figure.when.text, ""))
-            is_date = (
-                month_number(part) or re.fullmatch(r"q\d|as o.*|\d+ [a-z]+(?<!months)", part)
-            ) and "only" not in rest
-            if _HEDGES.fullmatch(rest) and ("through" in rest or not (is_date or _TO_ITS_END.fullmatch(part))):
+            is_aside = month_number(part) or (rest and re.fullmatch(r"q\d", part))
+            is_whole = _TO_ITS_END.fullmatch(f"{rest} {part}".strip() if rest == "through" else part)
+            if _HEDGES.fullmatch(rest) and not is_whole and (re.search("only|through", rest) or not is_aside):
                 _refuse(figure.row.place, text, part)
 
 
@@ -140,7 +139,10 @@ def check_captions(layout: Layout, figures: Sequence[Figure]) -> None:
     is_yearly = not subject.monthly and any(map(subject.is_flow, indicators))
     years = {figure.when.text for figure in figures}
     for text in (*texts, *selection.lines.values()) if is_yearly else ():
-        part = "" if _ASIDE.search(words(text)) else _part_of_year(text)
-        dated = re.search(rf"{part}(?<!as of) (\d{{4}})(?! (to )?\d)|(\d{{4}})( [a-z]+){{0,3}} {part}", words(text))
+        part = "" if _ASIDE.match(words(text)) else _part_of_year(text)
+        dated = re.search(
+            rf"{part}(?<!as of) (\d{{4}})(?! (to )?\d)|(?<!since )(?<!from )(\d{{4}})( [a-z]+){{0,3}} {part}",
+            words(text),
+        )
         _refuse(place, text, "" if dated and (dated[1] or dated[3]) not in years else part)
     _check_remarks([figure for figure in figures if is_yearly and subject.is_flow(figure.meaning.indicator)])

@@ -32,7 +32,7 @@ DOLLARS = "USD"
 _DOLLARS = ("US$", "$", "US_DOLLARS")
 _FOR_ONE = re.compile(
     r"per|each|of|on|us|dollars?|person|patient|test|case|contact|course|exam\w*|treatment|regimen|visit"
-    r"|episode|cartridge|sample|x|ray|xray|unit|[a-z]+ed"
+    r"|episode|cartridge|sample|x|ray|xray|unit|(treat|test|screen|diagnos|investigat|assess|evaluat|vaccinat|reach)ed"
 )
 """The words of a unit that is one person's."""
 _COSTS = Subject(

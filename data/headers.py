@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import accumulate, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from tbcalib.data import vocabulary as known
 from tbcalib.data.dates import is_period, split_part
-from tbcalib.data.numbers import readings
+from tbcalib.data.numbers import is_figure, readings
 from tbcalib.data.sheets import Cell
 from tbcalib.data.tables import Table, as_text, files_in, find_tables, stamp, words
 from tbcalib.data.vocabulary import AGE, MONTH, PLACE, TIMES, TITLE, VALUE, part_named, role_of
@@ -38,7 +39,9 @@ def parse_heading(text: str) -> Heading:
     parts = (
         [words(rest)]
         if is_part
-        else re.findall(r"\b((?:fe)?males?|public|private|(?<=notified )(?:new|relapse)$)\b", words(rest))
+        else re.findall(
+            r"\b((?:fe)?males?|public|private|urban|rural|(?<=[sd] )(?<!and )(?<!plus )(?:new|relapse)$)\b", words(rest)
+        )
     )
     if len(parts) == 1:
         rest = re.sub(rf"\b{parts[0]}( sector)?\b", "", words(rest)).strip()
@@ -65,6 +68,20 @@ def _score(cells: list[Cell]) -> int:
     return len(texts) + 2 * is_labelled + sum(bool(role) or any(form) for role, form in zip(roles, forms, strict=True))
 
 
+def _joined(upper: list[Cell], lower: list[Cell]) -> list[list[Cell]]:
+    """Two rows are one header if the lower leaves the first heading to span both, and has no figures. A merged cell
+    has its text in its first column. Over years, months or ages it is a title, and else a part of each heading."""
+    pairs = [(as_text(a), as_text(b)) for a, b in zip_longest(upper, lower, fillvalue="")]
+    below = [b for _, b in pairs if b and role_of(b) != VALUE]
+    if next((b for a, b in pairs if a), "") or not any(b for _, b in pairs):
+        return []
+    if below and all(any(parse_heading(b)[1:3]) or (known.age_band(b) and not readings(b)) for b in below):
+        return [upper, [b or a for a, b in pairs]]
+    spanning = list(accumulate((a for a, _ in pairs), lambda before, text: text or before, initial=""))[1:]
+    headings: list[Cell] = [f"{over} {b}".strip() if b else a for over, (a, b) in zip(spanning, pairs, strict=True)]
+    return [] if any(map(is_figure, below)) else [headings]
+
+
 def place_in(heading: str) -> str:
     """What is left of it that could be the name of a place. Two letters are too many other things, such as SD."""
     name = re.sub(r"(?i)(\b|_)(tb|cases|notifications|notified)(\b|_)", "", parse_heading(heading).rest).strip()
@@ -73,7 +90,7 @@ def place_in(heading: str) -> str:
 
 @lru_cache(maxsize=64)
 def _open(path: Path, _stamp: object) -> list[Table]:
-    return find_tables(path, _score)
+    return find_tables(path, _score, joined=_joined)
 
 
 def tables_in(paths: Iterable[Path]) -> list[Table]:

@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import accumulate, islice, zip_longest
+from itertools import islice
 from pathlib import Path
 
-from tbcalib.data.numbers import MISSING, decimal_marks, is_figure, readings
+from tbcalib.data.numbers import MISSING, decimal_marks, readings
 from tbcalib.data.sheets import Cell, Sheet, read_sheets, trimmed
 from tbcalib.errors import InputError
 from tbcalib.limits import TABLE_BYTES
@@ -230,21 +230,17 @@ def stamp(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
-def _joined(upper: list[Cell], lower: list[Cell]) -> list[Cell]:
-    """Two rows as one header, if the lower has only words and leaves the first heading to span both. A merged cell
-    has its text in its first column."""
-    pairs = [(as_text(a), as_text(b)) for a, b in zip_longest(upper, lower, fillvalue="")]
-    if next((b for a, b in pairs if a), "") or not any(b for _, b in pairs) or any(is_figure(b) for _, b in pairs):
-        return []
-    spanning = accumulate((a for a, _ in pairs), lambda before, text: text or before, initial="")
-    return [f"{above} {b}".strip() if b else a for above, (a, b) in zip(list(spanning)[1:], pairs, strict=True)]
-
-
 def find_tables(
-    path: Path, score: Callable[[list[Cell]], int], named: Callable[[list[Cell]], list[str]] = plain_names
+    path: Path,
+    score: Callable[[list[Cell]], int],
+    named: Callable[[list[Cell]], list[str]] = plain_names,
+    joined: Callable[[list[Cell], list[Cell]], list[list[Cell]]] = lambda upper, lower: [],
 ) -> list[Table]:
     """The table in a text file, or those in a workbook's sheets. A header is the row with the best `score` above the
-    figures. One that scores under `SURE` may be a title, so that figures below it do not end the search."""
+    figures. One that scores under `SURE` may be a title, so that figures below it do not end the search.
+
+    Two rows may be `joined` to a header, which may keep a title above it.
+    """
     found: dict[str, tuple[int, Table]] = {}
     for sheet in read_sheets(path):
         top, best = list(islice(sheet.rows, TITLE_ROWS)), 0
@@ -254,9 +250,10 @@ def find_tables(
             best = max(best, points := score(cells))
             if points > found.get(sheet.name, [0])[0]:
                 found[sheet.name] = points, Table(path, sheet, top[: k + 1], named(cells))
-            both = _joined(top[k - 1][1], cells) if k and score(top[k - 1][1]) else []
-            if both and (points := score(both)) >= found[sheet.name][0]:
-                found[sheet.name] = points, Table(path, sheet, [*top[: k - 1], (line, both)], named(both))
+            both = joined(top[k - 1][1], cells) if k and score(top[k - 1][1]) else []
+            if both and (points := score(both[-1])) >= found[sheet.name][0]:
+                rows = [*top[: k - 1], *((line, row) for row in both)]
+                found[sheet.name] = points, Table(path, sheet, rows, named(both[-1]))
     return [table for _, table in found.values()]
 
 

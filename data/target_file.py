@@ -174,7 +174,7 @@ def _refuse_deaths_of_patients(table: Table, figures: list[Figure]) -> None:
     for figure in (figure for figure in figures if figure.upper is None):
         column, title = figure.slot.title, figure.slot.title_in(figure.row)
         beside = [table.title, table.sheet, *(table.headings if isinstance(column, str) else table.texts(column))]
-        is_count = "death" in words(title) and (figure.is_count or not figure.meaning.unit)
+        is_count = re.match(r"(?!.*estimate).*death", words(title)) and (figure.is_count or not figure.meaning.unit)
         if is_count and (outcome := re.search(rf"\b({OUTCOMES})\b", words(" ".join(beside)))):
             raise InputError(
                 f'{table.name}: beside "{outcome[0]}", `{title}` may be of patients on treatment alone. If so, remove '

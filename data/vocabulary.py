@@ -19,7 +19,7 @@ SEX = r"(fe)?males?|(wo)?men|masculino|fem[ie]nino"
 BY_AGE = r"child\w*|pa?ediatric|adults?"
 RESISTANT = r"mdr|rr|xdr|resistant"
 SITE = r"(extra ?)?pulmona(ry|r)"
-OUTCOMES = r"cured|lost|ltfu|default(ed|ers?)|fail(ed|ures?)|treatment outcomes?"
+OUTCOMES = r"cured|success(?! rate)|lost|ltfu|default(ed|ers?)|fail(ed|ures?)|treatment outcomes?"
 SETTING = r"prison\w*|refugees|migrants|miners"
 
 _OF = r"( (of|de) (diagnosis|notification|registration|report\w*|prices?)| diagnostico| notificacao)"

@@ -19,8 +19,8 @@ from tbcalib.notes import caution
 
 THOUSANDS_IN_PART, THOUSANDS_IN_COUNTRY = 250_000, 1_500_000
 """No province has so many thousands of people, and no country."""
-OLD_AGE = 60
-"""A table whose last group begins earlier may be of only some ages."""
+OLD_AGE, VERY_OLD = 60, 85
+"""The last group stands for all who are older: from the first, if groups have no stated ends; and from the second."""
 
 
 def check_thousands(people: float, year: int, wanted: Wanted, given: str, remedy: str) -> None:
@@ -49,10 +49,14 @@ def _sum_of_ages(path: Path, wanted: Wanted) -> tuple[tuple[int, float], ...]:
     tables = tables_for(found, wanted)
     if not (by_age := tables.population):
         return ()
-    if by_age.ages[-1] < OLD_AGE:
+    bands = sorted(
+        {figure.age for figure in tables.figures[POPULATION] if figure.age[0] >= 0}, key=lambda band: band[0]
+    )
+    is_open = bands[-1][1] is None and (bands[0][1] is not None or bands[-1][0] >= OLD_AGE)
+    if not is_open and bands[-1][0] < VERY_OLD:
         raise InputError(
-            f"{path}: its last age group begins at {by_age.ages[-1]}, so it may be of only some ages. Add a row for "
-            "each year whose `age` is total."
+            f"{path} may be of only some ages. Write its last group as {bands[-1][0]}+ and the first as 0-4 or the "
+            "like; or add a row for each year whose `age` is total."
         )
     tell(wanted, found[0], "its ages are added up.")
     rows = {figure.year: figure for figure in tables.figures[POPULATION]}

@@ -11,9 +11,9 @@ COUNT_RATIO = 8
 """A figure this many times the published one is no rate. Editions differ by far less."""
 PER_THOUSAND_RATIO = 30
 """Nor is one that is this many times below it a rate per 100,000."""
-PART, A_YEAR = 0.5, 0.9
-"""A series is of a part if it is always below the first share of the nearest published lower bound, times the
-second for each year between them."""
+PART, COUNTED_PART, A_YEAR = 0.5, 0.75, 0.9
+"""A series is of a part if it is always below the first share of the nearest published lower bound; or the second,
+for notifications, which both count. That share is multiplied by the third for each year between the two."""
 
 # Indicators that count the same people. The user's version of one replaces the others'.
 _OVERLAPS = {
@@ -56,7 +56,8 @@ def _refuse_parts(users: Sequence[Target], others: Sequence[Target], place: Plac
         published = [other for other in others if other.indicator in names]
         counted = [own for own in users if own.indicator == indicator and own.value and own.has_default_range]
         pairs = [(own, min(published, key=lambda other: abs(other.year - own.year))) for own in counted if published]
-        if pairs and all(own.value < PART * A_YEAR ** abs(own.year - near.year) * near.lower for own, near in pairs):
+        least = COUNTED_PART if indicator == "notifications" else PART
+        if pairs and all(own.value < least * A_YEAR ** abs(own.year - near.year) * near.lower for own, near in pairs):
             own, near = pairs[-1]
             raise InputError(
                 f"{own.origin}: {indicator} in {own.year} comes to {own.value:.3g}, as a rate or a share, against "

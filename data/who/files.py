@@ -142,6 +142,7 @@ class WhoFile:
         codes = _BANKS_CODE if "income" in self.kinds else "iso3"
         for row in self.table.rows if "year" in self.table.columns or _YEARLESS & {*self.kinds} else ():
             code = row.text(codes).upper() or find_country(row.text("country"))
+            code = code if not code or re.fullmatch("[A-Z]{3}", code) else find_country(code) or code
             if code:
                 found[code].append(row)
             elif row.text("year") and "iso3" in self.table.columns:

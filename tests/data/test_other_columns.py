@@ -442,7 +442,17 @@ def test_uneven_groups_keep_their_meetings():
 
 
 @pytest.mark.parametrize(
-    "remark", ["Jan-Jun only", "Q1-Q2", "H1 2021", "6 months", "through June", "provisional: up to September"]
+    "remark",
+    [
+        "Jan-Jun only",
+        "Q1",
+        "as of 30 September 2021",
+        "Q1-Q2",
+        "H1 2021",
+        "6 months",
+        "through June",
+        "provisional: up to September",
+    ],
 )
 def test_a_remark_that_names_only_a_part_of_the_year_is_heeded(write, remark):
     rows = ["year,notified,note", "2020,70000,Lockdown from April to June"]
@@ -478,6 +488,12 @@ def test_a_header_may_span_two_rows(write, lines, expected):
     assert [target.value for target in read_targets(write(*lines), Wanted(KENYA))] == expected
 
 
+@pytest.mark.parametrize("over", ["Month", "Notifications", "Q1"])
+def test_a_label_over_months_is_a_title(write, over):
+    found = read_monthly(write(f"Year,{over},,", ",Jan,Feb,Mar", "2020,700,650,600"), Wanted(KENYA))
+    assert [(report.month, report.count) for report in found] == [(1, 700), (2, 650), (3, 600)]
+
+
 def test_figures_with_no_heading_are_refused(write):
     with pytest.raises(InputError, match="`column 3` is not understood"):
         read_targets(write("year,notified,,note", "2018,50000,36000,", "2019,54000,32000,"), Wanted(KENYA))
@@ -487,7 +503,7 @@ def test_a_population_by_age_is_added_up_if_it_is_whole_and_believable(write):
     def people(*rows):
         return with_own_population(write("year,age,population", *rows), Wanted(Place("Goa", "", ()))).population
 
-    assert people("2019,0-59,1800000", "2019,60+,200000") == ((2019, 2e6),)
+    assert people("2019,0-14,1800000", "2019,15+,200000") == ((2019, 2e6),)
     assert people("2019,Total,2000000", "2019,Children,500000") == ((2019, 2e6),)
     for rows in (["2019,0-14,500000", "2019,15-64,1300000"], ["2019,0-59,90", "2019,60+,10"]):
         with pytest.raises(InputError):
@@ -497,7 +513,7 @@ def test_a_population_by_age_is_added_up_if_it_is_whole_and_believable(write):
 @pytest.mark.parametrize(
     "text",
     [
-        *("Source: quarterly report of Q1 2019", "Note: lockdown from April to June 2019", "Revised until March 2025"),
+        *("Source: quarterly report of Q1 2021", "Note: lockdown from April to June 2019", "Revised until March 2025"),
         *("Notifications up to 31 December 2019", "Ministry of Health - Mombasa"),
     ],
 )
