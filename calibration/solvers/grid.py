@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from tbcalib.arrays import Array
 from tbcalib.solvers import base
@@ -14,7 +15,8 @@ from tbcalib.solvers.drivers import readings
 from tbcalib.solvers.integration import start_map
 from tbcalib.solvers.jit.compiler import Packed
 from tbcalib.solvers.jit.processor import LANES
-from tbcalib.solvers.scheme import STAGES, plan
+from tbcalib.solvers.plan import Plan, plan
+from tbcalib.solvers.scheme import STAGES
 from tbcalib.solvers.task import Task
 
 _REASONS = {
@@ -31,6 +33,26 @@ def _checked(array: Array, *shape: int) -> Array:
     return array
 
 
+def _blocks(layout: Plan, per_step: int) -> dict[str, Any]:
+    """The anchors, the start's numbers and each step's, as the driver takes them. In a block, terms that share a row
+    or a column are set apart, since each would wait for the sum before it."""
+    count = layout.anchors.shape[0]
+    terms = sparse.vstack(
+        [sparse.hstack([layout.anchors, sparse.coo_array((count, count))]), layout.matrix], format="coo"
+    )
+    firsts = np.append([0, count], terms.shape[0] - per_step * np.arange(len(layout.times) - 1, -1, -1))
+    blocks = np.searchsorted(firsts, terms.row, side="right") - 1
+    order = np.lexsort((terms.row, terms.col - terms.row, blocks))
+    return {
+        "offset": np.append(np.zeros(count), layout.offset),
+        "term_row": (terms.row - firsts[blocks])[order],
+        "term_column": terms.col[order],
+        "term_weight": terms.data[order],
+        "first_row": firsts,
+        "first_term": np.searchsorted(blocks[order], np.arange(len(firsts))),
+    }
+
+
 class GridSolver(Solver):
     """The arguments are those of `plan`, and the pools of an equilibrium that is `near`."""
 
@@ -42,13 +64,10 @@ class GridSolver(Solver):
     ) -> None:
         self.task, self._settings = task, (refinement, correction, near)
         self._model, layout = CompiledModel(task.lean.system, task.free, near), plan(task.lean, refinement, correction)
-        rows, columns = np.nonzero(layout.matrix)
         self._failed_theta, self._steps = np.zeros(len(task.free)), len(layout.times) - 1
-        sizes = {"n_free": len(task.free), "n_steps": self._steps}
-        firsts = np.append(0, len(layout.offset) - (STAGES + 1) * self._model.sizes.nv * np.arange(self._steps, -1, -1))
-        arrays = {name: getattr(layout, name) for name in ("times", "offset", "scales", "readings")}
-        arrays |= {"term_row": rows, "term_column": columns, "term_weight": layout.matrix[rows, columns]}
-        arrays |= {"first_row": firsts, "first_term": np.searchsorted(rows, firsts)}
+        sizes = {"n_free": len(task.free), "n_anchors": layout.anchors.shape[0], "n_steps": self._steps}
+        arrays = {name: getattr(layout, name) for name in ("times", "scales", "readings")}
+        arrays |= _blocks(layout, (STAGES + 1) * self._model.sizes.nv)
         arrays["optional"] = [reading.optional for reading in task.readings]
         counts = sizes | {"n_readings": len(task.readings)}
         self._context = Packed(

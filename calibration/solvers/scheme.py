@@ -1,17 +1,14 @@
 """The fixed-step schemes, and the times at which they step."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tbcalib.arrays import Array
 from tbcalib.models import Episode
-from tbcalib.solvers.lowering import parameter_map
-from tbcalib.solvers.task import NUDGE, Task, input_map
+from tbcalib.solvers.task import Task
 
 STAGES = 4
 
@@ -58,22 +55,6 @@ ROS34PW2 = _scheme(
 RK4 = _scheme([[0.5], [0.0, 0.5], [0.0, 0.0, 1.0]], 1.0, [[], [], []], [1 / 6, 1 / 3, 1 / 3, 1 / 6])
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A task laid out on a grid of times.
-
-    The model's numbers are `offset + matrix @ theta`: its parameters, its inputs just before the start, and
-    for each step its inputs at the four stages and at the middle, where the Jacobian is taken.
-    Each row of `readings` is a first step, a last step plus one, and a numerator's and a denominator's tally.
-    """
-
-    times: Array
-    offset: Array
-    matrix: Array
-    readings: NDArray[np.int64]
-    scales: Array
-
-
 def step_times(task: Task, refinement: int) -> Array:
     system = task.system
     fine_from = min(reading.start for reading in task.readings) - RUN_IN_YEARS
@@ -89,23 +70,3 @@ def step_times(task: Task, refinement: int) -> Array:
         steps = max(1, math.ceil((end - start) / longest - 1e-9)) * parts
         times += list(np.linspace(start, end, steps + 1)[1:])
     return np.array(times)
-
-
-def plan(task: Task, refinement: int, correction: Sequence[float] | None = None) -> Plan:
-    """Each step is cut into `refinement` parts, and each reading is multiplied by its `correction`."""
-    system = task.system
-    times = step_times(task, refinement)
-    nodes = np.append((ROS34PW2 if system.stiff else RK4).nodes, 0.5)
-    start, end = times[:-1, None], times[1:, None]
-    moments = np.clip(start + nodes * (end - start), start + NUDGE, end - NUDGE)
-    offset, matrix = input_map(system, np.append(system.start - NUDGE, moments))
-    chosen = parameter_map(system)
-    full = np.vstack([chosen, matrix.reshape(offset.size, len(system.coefficients))])
-    rows = [(*np.searchsorted(times, [r.start, r.end]), *system.tallies_of[r.output]) for r in task.readings]
-    return Plan(
-        times=times,
-        offset=np.append(np.zeros(len(chosen)), offset) + full @ task.base,
-        matrix=full[:, task.free_index],
-        readings=np.array(rows, dtype=np.int64),
-        scales=np.array([system.output(reading.output).scale for reading in task.readings]) * (correction or 1.0),
-    )

@@ -1,4 +1,4 @@
-"""A task's readings on the grid, and their gradient by reverse accumulation. scheme.py's `Plan` has the layout."""
+"""A task's readings on the grid, and their gradient by reverse accumulation. plan.py's `Plan` has the layout."""
 
 import math
 from typing import Any, NamedTuple
@@ -33,16 +33,17 @@ from tbcalib.solvers.jit.processor import LANES
 from tbcalib.solvers.scheme import STAGES
 
 NO_EQUILIBRIUM, NOT_FINITE, NOT_POSITIVE = 1, 2, 3
+ANCHORS, START, FIRST_STEP = 0, 1, 2
 CONTEXT = record(
     model=MODEL,
-    **dict.fromkeys(("n_free", "n_steps", "n_readings"), INT),
+    **dict.fromkeys(("n_free", "n_anchors", "n_steps", "n_readings"), INT),
     **dict.fromkeys(("times", "offset", "term_weight", "scales", "failed_theta"), REALS),
     **dict.fromkeys(("term_row", "term_column", "first_row", "first_term", "readings", "optional"), INTS),
     **dict.fromkeys(("gradients", "failures", "busy", "reason"), INT),
     time=REAL,
 )
-"""The numbers come in blocks: those of the start, and then each step's. A block is worked out when it is needed.
-Only the last five, and what `failed_theta` points to, change after it is made."""
+"""The numbers come in blocks: the anchors, those of the start, and then each step's. A block is worked out when it
+is needed. Only the last five, and what `failed_theta` points to, change after it is made."""
 
 
 class Tape(NamedTuple):
@@ -67,8 +68,9 @@ class Tape(NamedTuple):
 
     @staticmethod
     def sizes(g: Any, m: Any) -> list[Any]:
-        kept, block = [1, 1, m.np + m.nv, m.nc, m.start_size, g.n_steps * m.step_size, g.n_free], (STAGES + 1) * m.nv
-        return [*kept, block, block, g.n_free, m.nx + m.nq, m.np + m.nv, m.nc, g.n_steps * m.nq, 0]
+        given, block = g.n_free + g.n_anchors, (STAGES + 1) * m.nv
+        kept = [1, 1, m.np + m.nv, m.nc, m.start_size, g.n_steps * m.step_size, given]
+        return [*kept, block, block, given, m.nx + m.nq, m.np + m.nv, m.nc, g.n_steps * m.nq, 0]
 
     @classmethod
     def at(cls, g: Value, memory: Value) -> "Tape":
@@ -103,14 +105,14 @@ def fill(g: Value, block: Value, given: Value, numbers: Value) -> None:
     for i in loop(g.first_row[block + 1] - first):
         numbers[i] = offset[first + i]
     for e in loop(g.first_term[block + 1], g.first_term[block]):
-        numbers[rows[e] - first] += weights[e] * given[columns[e]]
+        numbers[rows[e]] += weights[e] * given[columns[e]]
 
 
 @routine(CONTEXT, INT, VECTORS, VECTORS)
 def fill_backward(g: Value, block: Value, numbers_bar: Value, given_bar: Value) -> None:
-    first, rows, columns, weights = g.first_row[block], g.term_row, g.term_column, g.term_weight
+    rows, columns, weights = g.term_row, g.term_column, g.term_weight
     for e in loop(g.first_term[block + 1], g.first_term[block]):
-        given_bar[columns[e]] += weights[e] * numbers_bar[rows[e] - first]
+        given_bar[columns[e]] += weights[e] * numbers_bar[rows[e]]
 
 
 def _record_failure(g: Value, tape: Tape, lane: Value, theta: Value) -> None:
@@ -129,13 +131,14 @@ def forward(g: Value, count: Value, theta: Value, values: Value, memory: Value) 
     m, tape, times = g.model, Tape.at(g, memory), g.times
     for i in loop(g.n_free):
         gather(theta + i, count, g.n_free, tape.given + i)
-    fill(g, 0, tape.given, tape.numbers)
+    fill(g, ANCHORS, tape.given, tape.given + g.n_free)
+    fill(g, START, tape.given, tape.numbers)
     kernel(m, "hoist", tape.numbers, tape.c, tape.spare)
     begin(m, tape.c, tape.numbers + m.np, tape.start, tape.x, tape.spare)
     clear(2, tape.reason)
     tape.fail(tape.start[0].equals(0), NO_EQUILIBRIUM, times[0])
     for s in loop(g.n_steps):
-        fill(g, s + 1, tape.given, tape.v)
+        fill(g, FIRST_STEP + s, tape.given, tape.v)
         step(m, times[s + 1] - times[s], tape.c, tape.v, tape.x, tape.steps + s * m.step_size, tape.spare)
         tape.fail(~is_finite(tape.x[0]), NOT_FINITE, times[s])
     for r in loop(g.n_readings):
@@ -160,7 +163,7 @@ def backward(g: Value, count: Value, _: Value, memory: Value, weights: Value, gr
     """A row of `weights` and of `gradient` for each lane. The tape of a single solve takes up to LANES rows."""
     m, tape, times, last = g.model, Tape.at(g, memory), g.times, cell(INT, 0)
     _atomic("add", g.place_of("gradients"), count)
-    clear(g.n_free + m.nx + m.nq + m.np + m.nv + m.nc + g.n_steps * m.nq, tape.given_bar)
+    clear(g.n_free + g.n_anchors + m.nx + m.nq + m.np + m.nv + m.nc + g.n_steps * m.nq, tape.given_bar)
     for r in loop(g.n_readings):
         reading = g.readings + 4 * r
         above, below = tape.integral(m, reading, reading[2]), tape.integral(m, reading, reading[3])
@@ -173,15 +176,16 @@ def backward(g: Value, count: Value, _: Value, memory: Value, weights: Value, gr
         last[0] = choose(any_lane(weight.differs(0)) & (reading[1] > last[0]), reading[1], last[0])
     bar, found = tape.x, tape.given_bar
     for s in loop(last[0], backwards=True):
-        fill(g, s + 1, tape.given, tape.v)
+        fill(g, FIRST_STEP + s, tape.given, tape.v)
         clear((STAGES + 1) * m.nv, tape.v_bar)
         copy(m.nq, tape.tallies_bar + s * m.nq, bar + m.nx)
         kept = tape.steps + s * m.step_size
         step_backward(m, times[s + 1] - times[s], tape.c, tape.v, kept, bar, tape.c_bar, tape.v_bar, tape.spare)
-        fill_backward(g, s + 1, tape.v_bar, found)
+        fill_backward(g, FIRST_STEP + s, tape.v_bar, found)
     begin_backward(m, tape.c, tape.numbers + m.np, tape.start, bar, tape.c_bar, tape.numbers_bar + m.np, tape.spare)
     kernel(m, "hoist_vjp", tape.numbers, tape.c_bar, tape.numbers_bar, tape.spare)
-    fill_backward(g, 0, tape.numbers_bar, found)
+    fill_backward(g, START, tape.numbers_bar, found)
+    fill_backward(g, ANCHORS, found + g.n_free, found)
     for i in loop(g.n_free):
         found[i] = choose(tape.reason[0] > 0, math.nan, found[i])
         for lane in loop(count):
