@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Hashable
-from functools import lru_cache
 
 from tbcalib.data import vocabulary as known
 from tbcalib.data.dates import split_part
 from tbcalib.data.numbers import MISSING, is_figure
 from tbcalib.data.place_rows import names_place, sample_of
+from tbcalib.data.recent import holding_tables
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Row, Table, words
 from tbcalib.data.vocabulary import AGE, CODE, DISEASE, GROUP, REMARK, is_some, part_named, role_of
@@ -18,7 +18,7 @@ Labels = dict[Row, dict[int, str]]
 """For each row, the cells that restrict its figures, by column."""
 
 
-@lru_cache(maxsize=4096)
+@holding_tables(4096)
 def _role_by_cells(table: Table, column: int) -> str:
     """Too many things are new for that word to show a column of groups."""
     cells = [cell for cell in sample_of(table, column) if not is_figure(cell) and words(cell) != "new"]

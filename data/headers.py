@@ -10,6 +10,7 @@ from typing import NamedTuple
 from tbcalib.data import vocabulary as known
 from tbcalib.data.dates import is_period, split_part
 from tbcalib.data.numbers import is_figure, readings
+from tbcalib.data.recent import holding_tables
 from tbcalib.data.sheets import Cell
 from tbcalib.data.tables import Table, as_text, files_in, find_tables, stamp, words
 from tbcalib.data.vocabulary import AGE, MONTH, PLACE, TIMES, TITLE, VALUE, part_named, role_of
@@ -88,7 +89,7 @@ def place_in(heading: str) -> str:
     return name if len(name) > 2 and not role_of(name) else ""
 
 
-@lru_cache(maxsize=64)
+@holding_tables(64)
 def _open(path: Path, _stamp: object) -> list[Table]:
     return find_tables(path, _score, joined=_joined)
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 from tbcalib.data import vocabulary as known
 from tbcalib.data.headers import Heading, parse_heading, place_in
 from tbcalib.data.numbers import MISSING, is_figure
+from tbcalib.data.recent import holding_tables
 from tbcalib.data.selection import Selection
 from tbcalib.data.tables import Row, Table, words
 from tbcalib.data.titles import Meaning, Unit
@@ -193,7 +193,7 @@ class Layout:
         return ""
 
 
-@lru_cache(maxsize=1024)
+@holding_tables(1024)
 def indicators_in(table: Table, subject: Subject) -> set[str]:
     """Those that it has, for any place."""
     layout = Layout(Selection(table, None), subject)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path, PurePath
 
 from tbcalib.data.countries import find_country, name_key, subdivisions
 from tbcalib.data.headers import place_in
 from tbcalib.data.numbers import MISSING
+from tbcalib.data.recent import holding_tables
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Table, plain_name, words
 from tbcalib.data.vocabulary import ANY, COUNTRY, REMARK, TOTAL, level_of, role_of
@@ -25,7 +26,7 @@ _HERE, _ELSEWHERE, _UNKNOWN, _TOTAL, _EMPTY = range(5)
 SAMPLE = 2000
 
 
-@lru_cache(maxsize=1024)
+@holding_tables(1024)
 def sample_of(table: Table, column: int) -> list[str]:
     """A column's distinct cells; in a long table, from rows spread over it. Namibia's code is not missing."""
     texts = dict.fromkeys(row.text(column) for row in table.rows[:: 1 + len(table.rows) // SAMPLE])
@@ -50,7 +51,7 @@ def _mostly(texts: list[str], test: Iterable[bool]) -> bool:
     return 2 * sum(test) > len(texts)
 
 
-@lru_cache(maxsize=64)
+@holding_tables(64)
 def _levels(table: Table, used: frozenset[int]) -> dict[int, int]:
     """The columns of places, known by their headings or else by their cells."""
     found = {}

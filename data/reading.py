@@ -2,7 +2,6 @@
 units, bounds, parts that add up, and an account of every other column."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
 from pathlib import Path
 
 from tbcalib.data import vocabulary as known
@@ -13,6 +12,7 @@ from tbcalib.data.headers import tables_in
 from tbcalib.data.layout import Layout, Slot, Subject, indicators_in
 from tbcalib.data.place_rows import keep_place, tables_for_place
 from tbcalib.data.places import Place
+from tbcalib.data.recent import holding_tables
 from tbcalib.data.selection import Selection, Wanted, counted, tell
 from tbcalib.data.tables import Row, Table, columns_found, files_in, words
 from tbcalib.data.times import Months, Years
@@ -99,7 +99,7 @@ class _Reader:
                 )
 
 
-@lru_cache(maxsize=32)
+@holding_tables(32)
 def _read(table: Table, subject: Subject, place: Place | None, *, required: bool) -> tuple[list[Figure], list[str]]:
     """Tables of all countries by age are long, and are asked for one place's figures many times."""
     wanted = Wanted(place) if place else None

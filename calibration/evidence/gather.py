@@ -67,7 +67,7 @@ def _from_who(collection: Collection, request: Request, how: str) -> Evidence:
         raise countries.no_such_country(name, collection.names)
     pandemic = request.published_until > DEFAULT_UNTIL or request.needs.months
     more = {"provisional": pandemic and request.monthly is None, "ages": request.by_age or request.needs.present}
-    more |= {"surveys": True, "survey_cases": request.needs.present}
+    more |= {"surveys": True, "survey_cases": request.needs.present, "private": request.needs.present}
     usual = ("burden", "notifications", "outcomes") if request.needs.ages else USED
     notes: list[str] = []
     who = CountryData(collection, iso3, (*usual, *(kind for kind, wanted in more.items() if wanted)), notes)

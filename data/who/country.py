@@ -1,5 +1,6 @@
 """One country's figures in WHO's files."""
 
+import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from tbcalib.data.place_rows import keep_place
 from tbcalib.data.places import Place
 from tbcalib.data.selection import Selection, Wanted
 from tbcalib.data.tables import Row
+from tbcalib.data.vocabulary import role_of
 from tbcalib.data.who.collection import Collection
 from tbcalib.data.who.files import SPLIT, WhoFile, holds_figures
 from tbcalib.errors import InputError
@@ -57,10 +59,11 @@ class CountryData:
     def rows(self, kind: str) -> list[Row]:
         """Someone may have added a column of provinces, or of sexes, to WHO's own."""
         if kind in self.files and kind not in self._rows:
-            table = self.files[kind].table
-            selection = Selection(
-                table, self._wanted, ("country", "iso2", "year"), self.files[kind].countries[self.iso3]
-            )
+            table, rows = self.files[kind].table, self.files[kind].countries[self.iso3]
+            variables = [k for k, name in enumerate(table.headings) if "_" in name and not role_of(name)]
+            # Hundreds of columns of numbers need not be searched for names.
+            numeric = (k for k in variables if not any(re.search(r"[^\W\d]", row.text(k)) for row in rows))
+            selection = Selection(table, self._wanted, ("country", "iso2", "year", *numeric), rows)
             if kind not in _BY_GROUP:
                 keep_place(selection)
                 keep_everyone(selection, labels_of(selection))

@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 
 from tbcalib.data.countries import find_country
 from tbcalib.data.numbers import readings
+from tbcalib.data.recent import holding_tables
 from tbcalib.data.sheets import Cell
 from tbcalib.data.tables import SURE, Row, Table, find_tables, plain_names, stamp, words
 from tbcalib.data.titles import who_column
@@ -64,6 +65,7 @@ KINDS = {
     "expenditure": Kind("expenditure_utilisation", "funds received", ("rcvd_tot_sources",), optional=True),
     "budget": Kind("budget", "budgets", ("cf_tot_sources",), 0, optional=True),
     "households": Kind("ltbi_estimates", "estimates of contacts", ("e_hh_contacts",), optional=True),
+    "private": Kind("ppm", "private notifications", ("priv_new_dx",), optional=True),
     "contacts": Kind("contact_tpt", "investigation of contacts", ("newinc_con_screen",), optional=True),
     # Others publish these. They are told apart, chosen among and fetched in the same way.
     "income": Kind("income", "income a person", ("indicator_code", "series_code"), None, _BANKS_CODE, optional=True),
@@ -78,7 +80,7 @@ KINDS[OTHER] = Kind(
     "other figures",
     (
         *("budget_tot", "cf_tot", "exp_tot", "rcvd_tot", "newinc_con", "newinc_con_prevtx", "newinc_con04_prevtx"),
-        *("e_hh_contacts", "e_prevtx_eligible", "priv_new_dx", "bmu", "community_data_available", "dx_test_sites"),
+        *("e_hh_contacts", "e_prevtx_eligible", "bmu", "community_data_available", "dx_test_sites"),
         *("tbhiv_surv_prev", "cohort_type", "caseb_err_nat", "hcw_tot", "annual_report_published", "social_protn"),
         *("ident_zoonotic", "newrel_pulm_mbovis", "tbdeaths_vr", "e_new_mdr_pcnt"),
     ),
@@ -86,7 +88,7 @@ KINDS[OTHER] = Kind(
     by_country=False,
     optional=True,
 )
-"""Other forms of those, the private sector, laboratories, policies and the like, which no fit uses."""
+"""Other forms of those, laboratories, policies and the like, which no fit uses."""
 _RENAMED = {
     "tot_newrel": "c_newinc",
     "r_rlt_dst_new": "r_rlt_new",
@@ -198,7 +200,7 @@ def _score(cells: list[Cell]) -> int:
     return SURE * (len(names) > 1 and any(kind.matches(names) for kind in kinds))
 
 
-@lru_cache(maxsize=24)
+@holding_tables(24)
 def _open(path: Path, _stamp: object) -> tuple[WhoFile, ...]:
     return tuple(map(WhoFile, find_tables(path, _score, _names)))
 

@@ -32,11 +32,14 @@ def _reported(c: Cascade, prefix: str, letter: str) -> sp.Expr:
     return m.define(f"{prefix}reported", (1 + sp.tanh(logit / 2)) / 2, lever=lever, symbol=letter)
 
 
-def _notifications(c: Cascade) -> sp.Expr:
+def _notifications(c: Cascade) -> tuple[sp.Expr, sp.Expr]:
+    """All of them, and the private providers'."""
+    private = sp.Integer(0)
     notified = _first_starts(c) * (_reported(c, "", "r") if c.options.series else 1)
     if c.options.revised and c.options.private:
-        notified += _first_starts(c, "private_start") * _reported(c, "private_", "r'")
-    return notified
+        private = _first_starts(c, "private_start") * _reported(c, "private_", "r'")
+        notified += private
+    return notified, private
 
 
 def _add_asymptomatic(c: Cascade, prevalent: sp.Expr) -> None:
@@ -107,13 +110,9 @@ def add_indicators(c: Cascade) -> None:
         "incidence", m.counted("onset"), description="TB incidence", count="cases", plotted=True, highest=MOST_CASES
     )
     m.output("mortality", _deaths(c), description="TB mortality", count="deaths", plotted=True, highest=MOST_DEATHS)
+    notified, private = _notifications(c)
     m.output(
-        "notifications",
-        _notifications(c),
-        description="TB notifications",
-        count="notified",
-        plotted=True,
-        highest=MOST_CASES,
+        "notifications", notified, description="TB notifications", count="notified", plotted=True, highest=MOST_CASES
     )
     m.output("undetected", m.total(c.undetected), description="Undetected TB", plotted=True, highest=MOST_CASES)
     ineffective = m.total("first_line", {"strain": "dr"}) if c.options.resistance else 0
@@ -123,6 +122,8 @@ def add_indicators(c: Cascade) -> None:
         _add_asymptomatic(c, prevalent)
     if c.options.revised:
         _add_episodes(c, prevalent)
+    if c.options.private and c.options.private_counted:
+        m.output("private_share", private, per=notified, description="Notifications from private providers")
     if c.options.resistance:
         _add_resistance(c)
     if c.options.hiv:

@@ -28,6 +28,7 @@ class CascadeOptions:
         `hiv_testing`, `art_start`, `art_scale_up`, and those that `treatment.outcome_curve` names.
     detection: care seeking's course, in place of a smooth trend.
     hiv_counted: HIV's prevalence and the coverage of ART are known, so they are outputs, and ART has a trend.
+    private_counted: the private providers' share of notifications is known, so it is an output.
     """
 
     resistance: bool = True
@@ -42,6 +43,7 @@ class CascadeOptions:
     curves: Mapping[str, Piecewise] = field(default_factory=dict)
     detection: Walk | None = None
     hiv_counted: bool = False
+    private_counted: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "series", self.series or self.revised)

@@ -9,6 +9,7 @@ from tbcalib.catalogue.cascade import strata as stratification
 from tbcalib.catalogue.cascade.building import FIRST_KNOT, build, options_with
 from tbcalib.catalogue.cascade.counts import as_counts, detection_walk
 from tbcalib.catalogue.cascade.natural_history import natural_history
+from tbcalib.catalogue.cascade.private_targets import PRIVATE_SHARE, private_targets
 from tbcalib.catalogue.spec import ModelSpec
 from tbcalib.data.targets import Target
 from tbcalib.evidence import survey_targets as surveys
@@ -30,6 +31,12 @@ def _hiv(inputs: ModelInputs, strata: Collection[str]) -> list[Target]:
         inputs.notes.append(f"Not used: {names}. UNAIDS's figures need the stratum hiv.")
         return []
     targets, notes = hiv_targets.hiv_targets(tables, inputs.evidence.wanted)
+    inputs.notes.extend(notes)
+    return inputs.up_to_until(targets)
+
+
+def _private(inputs: ModelInputs, strata: Collection[str]) -> list[Target]:
+    targets, notes = private_targets(inputs.evidence.who if "private" in strata else None)
     inputs.notes.extend(notes)
     return inputs.up_to_until(targets)
 
@@ -60,7 +67,7 @@ def _pooled_duration(inputs: ModelInputs, targets: list[Target]) -> list[Target]
 
 def _targets(inputs: ModelInputs, strata: Collection[str]) -> list[Target]:
     place = inputs.evidence.place
-    published = [*inputs.published(strata, measured=True), *_hiv(inputs, strata)]
+    published = [*inputs.published(strata, measured=True), *_hiv(inputs, strata), *_private(inputs, strata)]
     surveyed = _surveys(inputs)
     targets = as_counts(inputs.with_own([*published, *surveyed]), place)
     for unfitted in (inputs.withheld, inputs.spare):
@@ -84,11 +91,16 @@ def _set_up(inputs: ModelInputs) -> ModelSetup:
     lacking = [text for name, text in hiv_targets.NOT_IDENTIFIED.items() if name not in fitted]
     if "hiv" in strata and lacking:
         inputs.notes.append(f"{'. '.join(lacking)}. Give UNAIDS's figures with --data.")
-    counted = any(t.indicator in hiv_targets.NOT_IDENTIFIED for t in (*targets, *inputs.withheld, *inputs.spare))
+    known = {target.indicator for target in (*targets, *inputs.withheld, *inputs.spare)}
     steady_until = _steady_until(targets)
     detection = detection_walk(reports_for(inputs, targets), steady_until)
     options = replace(
-        options_with(strata), revised=True, steady_until=steady_until, detection=detection, hiv_counted=counted
+        options_with(strata),
+        revised=True,
+        steady_until=steady_until,
+        detection=detection,
+        hiv_counted=not known.isdisjoint(hiv_targets.NOT_IDENTIFIED),
+        private_counted=PRIVATE_SHARE in known,
     )
     return build(inputs, options, targets)
 

@@ -35,6 +35,7 @@ _NEEDS = {
         ("incidence_hiv", "hiv_share", "mortality_hiv", "mortality_hiv_negative", "art_coverage"), ("hiv",)
     ),
     "incidence_hiv_negative": ("hiv",),
+    "private_share": ("private",),
     **dict.fromkeys(("asymptomatic", "asymptomatic_share"), ("asymptomatic",)),
     **dict.fromkeys(("hiv_prevalence", "hiv_art_coverage"), ("hiv",)),
 }
@@ -102,8 +103,10 @@ def from_figures(figures: Figures, until: int, targets: Iterable[Target] = ()) -
     }
     if choice["history"][0] and not choice["resistance"][0]:
         choice["resistance"] = choice["history"]
-    choice = with_those_needed(choice, targets)
-    return choice | {"private": _private(choice, share_of_incidence(figures["notifications"]))}
+    choice = with_those_needed(choice | {"private": (False, "")}, targets)
+    if not choice["private"][0]:
+        choice["private"] = _private(choice, share_of_incidence(figures["notifications"]))
+    return choice
 
 
 def _private(choice: Choice, detected: float | None) -> tuple[bool, str]:
