@@ -124,6 +124,7 @@ def sample(
     extension: "Extension | None" = None,
 ) -> "Fit":
     """With its verdict on the screen. One that is `to_save` is kept in a spare place until it is."""
+    from tbcalib.data.recent import forget_tables
     from tbcalib.fitted import Fit
     from tbcalib.report.summary import reality_lines, verdict_lines
     from tbcalib.runs.draws import require_hdf5
@@ -132,6 +133,7 @@ def sample(
 
     if to_save:
         require_hdf5()
+    forget_tables()
     new = sampled(problem, settings, cores, progress, extension)
     if to_save:
         keep_spare(new)
@@ -173,6 +175,7 @@ def run(options: RunOptions) -> "Fit":
     check_destination(folder, force=force, inputs=problem.inputs.values())
 
     from tbcalib.catalogue.scenarios import read_scenarios, standard_scenarios
+    from tbcalib.projection.branch import forget_futures
     from tbcalib.scenarios.checks import HORIZON, check_scenarios
 
     chosen = standard_scenarios(problem) if scenarios is None else read_scenarios([scenarios], problem)
@@ -184,6 +187,7 @@ def run(options: RunOptions) -> "Fit":
         # Some faults of a scenario show only on the posterior, which is too dear to throw away.
         result.save(folder, force=force, report=report)
         raise InputError(f"{error} The fit itself is saved in {folder}: go on with `tbcalib project`.") from None
+    forget_futures(result._run.posterior)
     result.save(folder, force=force, report=report)
     reporter.say(f"Wrote {folder / 'report.html' if report else folder}")
     return result

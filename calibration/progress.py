@@ -3,6 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from typing import Protocol
+
+
+class Tick(Protocol):
+    def __call__(self, done: int, total: int | None = None, /) -> None:
+        """The number of steps done so far, and their total if that has changed."""
+
+
+def _unheeded(done: int, total: int | None = None, /) -> None:
+    pass
 
 
 class Progress:
@@ -20,9 +30,9 @@ class Progress:
                 self.say(message)
 
     @contextmanager
-    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-        """A piece of work. The function that it gives takes the number of steps done so far."""
-        yield lambda done: None
+    def stage(self, description: str, total: int | None = None) -> Iterator[Tick]:
+        """A piece of work."""
+        yield _unheeded
 
     @contextmanager
     def transfer(self, description: str) -> Iterator[Callable[[int, int | None], None]]:
@@ -42,18 +52,19 @@ class ConsoleProgress(Progress):
         self._console.print(message)
 
     @contextmanager
-    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    def stage(self, description: str, total: int | None = None) -> Iterator[Tick]:
         from rich import progress
 
         if not self._console.is_terminal:
-            self.say(f"{description}...")
-            yield lambda done: None
+            self.say_once(f"{description}...")
+            yield _unheeded
             return
         text = progress.TextColumn("{task.description}", markup=False)
-        columns = (text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+        columns = [text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()]
+        columns += [progress.TextColumn("left:"), progress.TimeRemainingColumn(compact=True)] if total else []
         with progress.Progress(*columns, console=self._console, refresh_per_second=4, redirect_stdout=False) as bar:
             task = bar.add_task(description, total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done, total=None: bar.update(task, completed=done, total=total)
             bar.update(task, total=1, completed=1)
 
     @contextmanager

@@ -28,10 +28,20 @@ def who_folder() -> Path:
     return cache_folder() / "who"
 
 
+_asked: int | None = None
+
+
 def choose_cores(cores: int | None) -> int:
+    global _asked
     if cores is not None and cores < 1:
         raise InputError(f"cores is {cores}. Give 1 or more, or leave it out to use them all.")
+    _asked = cores
     return cores or available_cores()
+
+
+def cores_in_use() -> int:
+    """Those of the latest command."""
+    return _asked or available_cores()
 
 
 def available_cores() -> int:

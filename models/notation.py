@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _IN_WORDS = str.maketrans({"<": " under ", ">": " over ", "=": " equal ", "%": " percent ", "&": " and "})
 _GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψω"}
@@ -42,6 +43,7 @@ def number(value: float, digits: int = 7) -> str:
     return rf"{shown} \times 10^{{{int(power)}}}" if power else shown
 
 
+@lru_cache(maxsize=4096)
 def checked_symbol(symbol: str) -> str | None:
     """A model's symbols are users' text. None unless this is well-formed LaTeX that can only draw a symbol.
 

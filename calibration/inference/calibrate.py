@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from tbcalib.errors import InputError, SolverError
-from tbcalib.inference import nuts, quick, warm_up
+from tbcalib.inference import nuts, quick
 from tbcalib.inference.nuts import Chains
 from tbcalib.inference.origin import Origin
 from tbcalib.inference.results import assemble, with_verdict
@@ -15,6 +15,7 @@ from tbcalib.inference.rounds import Sampler
 from tbcalib.inference.schema import Groups
 from tbcalib.inference.solver_choice import SolverChoice
 from tbcalib.inference.soundness import Soundness
+from tbcalib.inference.steps import choose_steps
 from tbcalib.inference.task import task_of
 from tbcalib.inference.uncompiled_check import compare_uncompiled
 from tbcalib.inference.verdict import Diagnostics
@@ -49,7 +50,7 @@ def origin_for(problem: Problem, settings: Settings, cores: int, progress: Progr
             progress.say(notice("no_grid", "model", f"the model is solved by CVODES, and may not sample. {error}"))
             return Origin(problem, settings)
         z = sampler.sample_briefly().pooled
-        warm_up.refine_grid(choice, sampler.shear, z, sampler.rng, cores)
+        choose_steps(choice, sampler.shear, z, sampler.rng, cores)
         return Origin(problem, settings, choice.grid).accurate_at(choice.fast.standard.natural(z))
 
 

@@ -1,12 +1,13 @@
 """The grid solver against CVODES, at draws from the posterior (after Timonen et al. 2023)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tbcalib.arrays import Array
 from tbcalib.compat import pareto_k
 from tbcalib.inference.density import Density
+from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.resources import in_parallel
 
@@ -54,13 +55,33 @@ class SolverCheck:
         return found
 
 
-def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: int) -> SolverCheck:
-    """The check at the points `z`."""
-    exact, rough = (density.values_at(z, cores) for density in (reference, fast))
-    targets = slice(len(fast.likelihood.observed))  # What was added in PyMC is judged by its log ratios.
+def compare_values(likelihood: Likelihood, exact: Array, rough: Array) -> SolverCheck:
+    """The check of rows of values, without that of the gradients and without Pareto k."""
+    targets = slice(len(likelihood.observed))  # What was added in PyMC is judged by its log ratios.
     solved = np.isfinite(exact + rough)[:, targets].all(axis=1)
     if solved.sum() < 2:
-        return SolverCheck(len(z), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None)
+        return SolverCheck(len(exact), int((~solved).sum()), np.inf, np.inf, np.inf, np.inf, None)
+    ratios = likelihood.log_density(exact[solved]) - likelihood.log_density(rough[solved])
+    return SolverCheck(
+        draws=len(exact),
+        failed_solves=int((~solved).sum()),
+        value_error=float(np.quantile(np.abs(rough[solved, targets] / exact[solved, targets] - 1).max(axis=1), 0.99)),
+        gradient_error=0.0,
+        log_ratio_sd=float(ratios.std()),
+        log_ratio_max=float(ratios.max() - ratios.mean()),
+        pareto_k=None,
+    )
+
+
+def compare(
+    fast: Density, reference: Density, shear: Shear, z: Array, cores: int, exact: Array | None = None
+) -> SolverCheck:
+    """The check at the points `z`. The reference's values there may be known already, as `exact`."""
+    exact, rough = reference.values_at(z, cores) if exact is None else exact, fast.values_at(z, cores)
+    check = compare_values(fast.likelihood, exact, rough)
+    solved = np.isfinite(exact + rough)[:, : len(fast.likelihood.observed)].all(axis=1)
+    if solved.sum() < 2:
+        return check
     ratios = fast.likelihood.log_density(exact[solved]) - fast.likelihood.log_density(rough[solved])
 
     def gradient_error(point: Array) -> float:
@@ -68,12 +89,7 @@ def compare(fast: Density, reference: Density, shear: Shear, z: Array, cores: in
         # In the sampler's coordinates a typical gradient has the length sqrt(dimension).
         return float(np.linalg.norm(ours - true) / max(np.linalg.norm(true), np.sqrt(len(point))))
 
-    return SolverCheck(
-        draws=len(z),
-        failed_solves=int((~solved).sum()),
-        value_error=float(np.quantile(np.abs(rough[solved, targets] / exact[solved, targets] - 1).max(axis=1), 0.99)),
-        gradient_error=float(np.median(list(in_parallel(gradient_error, list(z[solved][:GRADIENTS]), cores)))),
-        log_ratio_sd=float(ratios.std()),
-        log_ratio_max=float(ratios.max() - ratios.mean()),
-        pareto_k=pareto_k(ratios) if len(ratios) >= 50 else None,
+    errors = list(in_parallel(gradient_error, list(z[solved][:GRADIENTS]), cores))
+    return replace(
+        check, gradient_error=float(np.median(errors)), pareto_k=pareto_k(ratios) if len(ratios) >= 50 else None
     )

@@ -1,9 +1,8 @@
 """NUTS by nutpie, PyMC's compiled sampler, with each chain started where we say."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass, fields
-from threading import Event
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,6 +16,8 @@ from tbcalib.inference.density import Density
 from tbcalib.inference.shear import requests
 from tbcalib.inference.shear.density import ShearedDensity, library
 from tbcalib.inference.shear.transform import Shear
+from tbcalib.progress import Tick
+from tbcalib.solvers.jit.compiler import Packed
 
 # nutpie's names for what ArviZ calls the keys.
 STATISTICS = {
@@ -28,7 +29,7 @@ STATISTICS = {
     "acceptance_rate": "mean_tree_accept",
     "reached_max_treedepth": "maxdepth_reached",
 }
-TYPICAL_STEPS = 20
+POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,88 +52,106 @@ class Chains:
 
 @dataclass(frozen=True)
 class Round:
+    """After its `draws`, it makes as many `more` as that asks for, given them all; up to `most` in all."""
+
     tune: int
     draws: int
     target_accept: float
     max_depth: int = 8
+    more: Callable[[Chains], int] = lambda chains: 0
+    most: int = 0
 
 
-def _model(sheared: ShearedDensity, start: Array) -> Any:
+def _model(sheared: ShearedDensity, chain: Packed, start: Array) -> Any:
     """What `nutpie.compile_pymc_model` would make of the density, in seconds. Its fields differ by version."""
     size, (ask, keep) = len(start), (library().address(routine.name) for routine in (requests.ask, requests.keep))
     given: dict[str, Any] = {name: {} for name in ("dims", "shared_data", "shared_var_keys", "_coords")} | {
         "compiled_logp_func": SimpleNamespace(address=ask),
         "compiled_expand_func": SimpleNamespace(address=keep),
         "initial_point_func": lambda seed=None: start,
-        "user_data": sheared.queue.words,
+        "user_data": chain.words,
         "n_expanded": size,
         "_n_dim": size,
         "_shapes": {"sheared": (size,)},
         "shape_info": (["sheared"], [slice(0, size)], [(size,)]),
-        "logp_func": sheared,  # Which keeps it alive.
+        "logp_func": (sheared, chain),  # Which keeps them alive.
         "reparameterized_names": [],
     }
     return CompiledPyMCModel(**{item.name: given.get(item.name) for item in fields(CompiledPyMCModel)})
 
 
-def _run_chain(model: Any, plan: Round, seed: int, stop: Event) -> Any:
-    sampler = nutpie.sample(
-        model,
-        chains=1,
-        cores=1,
-        tune=plan.tune,
-        draws=plan.draws,
-        seed=seed,
-        target_accept=plan.target_accept,
-        maxdepth=plan.max_depth,
-        save_warmup=False,
-        progress_bar=False,
-        blocking=False,
-        return_raw_trace=True,  # ArviZ's form takes longer to make than a small model takes to sample.
-    )
-    while not stop.is_set():
+class _Chain:
+    """A chain that samples in the background."""
+
+    def __init__(self, sheared: ShearedDensity, start: Array, plan: Round, seed: int) -> None:
+        self._counts, self._tune, self._trace = sheared.chain(), plan.tune, None
+        self._sampler = nutpie.sample(
+            _model(sheared, self._counts, np.ascontiguousarray(start)),
+            chains=1,
+            cores=1,
+            tune=plan.tune,
+            draws=max(plan.draws, plan.most),
+            seed=seed,
+            target_accept=plan.target_accept,
+            maxdepth=plan.max_depth,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+            return_raw_trace=True,  # ArviZ's form takes longer to make than a small model takes to sample.
+        )
+
+    @property
+    def made(self) -> int:
+        """Its draws so far, tuning included. The last one is counted before it is stored, and so is left out."""
+        return int(self._counts.field("draws")[0]) - (self._trace is None)
+
+    def wait(self, seconds: float | None) -> None:
+        """For its end, or for any error."""
+        with suppress(TimeoutError):
+            self._trace = self._trace or self._sampler.wait(timeout=seconds).get_arrow_trace()
+
+    def first(self, draws: int) -> dict[str, Any]:
+        """The points and the statistics."""
         try:
-            return sampler.wait(timeout=0.1)
-        except TimeoutError:
-            continue
-    sampler.cancel()
-    return None
+            (points,), (statistics,) = self._trace or self._sampler.inspect().get_arrow_trace()
+        except RuntimeError:  # It has ended.
+            self.wait(None)
+            return self.first(draws)
+        kept = slice(self._tune, self._tune + draws)
+        columns = {ours: pa.array(statistics.column(theirs))[kept] for ours, theirs in STATISTICS.items()}
+        columns["sheared"] = pa.array(points.column("sheared"))[kept].flatten()
+        return {name: column.to_numpy(zero_copy_only=False) for name, column in columns.items()}
+
+    def order(self, action: str) -> None:
+        """To pause, resume or cancel."""
+        if self._trace is None:
+            with suppress(RuntimeError):  # It has ended.
+                getattr(self._sampler, action)()
 
 
 def sample(
-    density: Density,
-    shear: Shear,
-    starts: Array,
-    plan: Round,
-    seeds: Sequence[int],
-    cores: int,
-    tick: Callable[[int], None],
+    density: Density, shear: Shear, starts: Array, plan: Round, seeds: Sequence[int], cores: int, tick: Tick
 ) -> Chains:
-    """One chain from each start.
-
-    The result does not depend on the number of cores. `tick` gets the draws made so far.
-    """
-    stop, sheared = Event(), ShearedDensity(density, shear, cores)
-    before, length = density.solver.gradients, plan.tune + plan.draws
-    with ThreadPoolExecutor(sheared.threads) as pool:
-        points = [np.ascontiguousarray(e) for e in shear.from_standard(starts)]
-        runs = [
-            pool.submit(_run_chain, _model(sheared, e), plan, seed, stop) for e, seed in zip(points, seeds, strict=True)
-        ]
-        try:
-            while (state := wait(runs, timeout=0.2)).not_done:
-                # nutpie does not tell its progress, so that of a running chain is judged from its gradients.
-                guess = (density.solver.gradients - before) / TYPICAL_STEPS
-                done, running = len(state.done), min(sheared.threads, len(state.not_done))
-                tick(int(np.clip(guess, done * length, (done + 0.9 * running) * length)))
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-    draws, statistics = zip(*(run.result().get_arrow_trace() for run in runs), strict=True)
-
-    def kept(tables: Sequence[Any], name: str) -> Any:
-        columns = (pa.array(table[0].column(name))[-plan.draws :] for table in tables)
-        return np.array([(x.flatten() if name == "sheared" else x).to_numpy(zero_copy_only=False) for x in columns])
-
-    z = shear.to_standard(kept(draws, "sheared").reshape(len(runs), plan.draws, -1))
-    return Chains(z, {ours: kept(statistics, theirs) for ours, theirs in STATISTICS.items()})
+    """One chain from each start. Each look is at a set number of draws, so neither cores nor timing change a result."""
+    sheared, running, wanted = ShearedDensity(density, shear, cores), list[_Chain](), plan.draws
+    try:
+        for start, seed in zip(shear.from_standard(starts), seeds, strict=True):
+            running.append(_Chain(sheared, start, plan, seed))
+        while True:
+            length = plan.tune + wanted
+            while min(made := [min(chain.made, length) for chain in running]) < length:
+                tick(sum(made), len(running) * length)
+                running[made.index(min(made))].wait(POLL_SECONDS)
+            for chain in running:
+                chain.order("pause")
+            found = [chain.first(wanted) for chain in running]
+            z = np.array([shear.to_standard(one["sheared"].reshape(wanted, -1)) for one in found])
+            chains = Chains(z, {name: np.array([one[name] for one in found]) for name in STATISTICS})
+            if wanted >= plan.most or not (more := plan.more(chains)):
+                return chains
+            wanted = min(wanted + more, plan.most)
+            for chain in running:
+                chain.order("resume")
+    finally:
+        for chain in running:
+            chain.order("cancel")

@@ -23,8 +23,8 @@ SMALL = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """On the grid, the targets' solver has the `refinement` and `correction` in `grid`, and the outputs' has the
-    `outputs_refinement`. Without them, CVODES solves."""
+    """On the grid, the targets' solver has the `parts` and the `correction` in `grid`; a run that was saved without
+    parts has a `refinement`. The outputs' solver has the `outputs_refinement`. Without them, CVODES solves."""
 
     problem: Problem
     settings: Settings
@@ -35,7 +35,7 @@ class Origin:
     def solver(self) -> Solver:
         task = task_of(self.problem)
         if self.grid:
-            return GridSolver(task, self.grid["refinement"], self.grid["correction"])
+            return GridSolver(task, self.grid.get("parts") or self.grid["refinement"], self.grid["correction"])
         return SunodeSolver(task) if self.settings.solver == "sunode" else CvodesSolver(task)
 
     @cached_property

@@ -1,5 +1,6 @@
 """Sample a density round after round, until its checks pass or the budget ends."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -10,46 +11,75 @@ from tbcalib.inference import nuts, quick, warm_up
 from tbcalib.inference.check import DRAWS, SolverCheck, compare
 from tbcalib.inference.density import Density
 from tbcalib.inference.nuts import Chains, Round
-from tbcalib.inference.shear.fit import refit_shear
+from tbcalib.inference.shear.fit import MOST_DRAWS, fit_scale, refit_shear
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.solver_choice import SolverChoice
-from tbcalib.inference.verdict import HIGHEST_RHAT, LEAST_CHAINS, MOST_DIVERGENT, Mixing, measure_mixing
+from tbcalib.inference.steps import choose_steps
+from tbcalib.inference.verdict import HIGHEST_RHAT, LEAST_CHAINS, LEAST_ESS, MOST_DIVERGENT, Mixing, measure_mixing
 from tbcalib.options.sampling import Settings
-from tbcalib.progress import Progress
+from tbcalib.progress import Progress, Tick
 
-PILOT = Round(tune=75, draws=80, target_accept=0.85, max_depth=5)
+PILOT = Round(tune=30, draws=65, target_accept=0.85, max_depth=4)
+SETTLING = Round(tune=25, draws=110, target_accept=0.85, max_depth=4)
+"""The shear's bends are fitted to the first one's draws. The second gives the many more that its scale needs."""
+SETTLINGS, SLOW_BELOW = 2, 0.1
+"""With fewer effective draws a draw, the shear has missed a part of the posterior, and its bends are fitted again.
+That costs less than slow mixing does, or the short steps that many divergences would call for."""
 TARGET_ACCEPT = (0.85, 0.92, 0.955, 0.975, 0.986, 0.993, 0.997)
 """Each round with too many divergences moves on to the next, which shortens the sampler's steps."""
 EXCESSES, PILOT_EXCESSES = (1, 2, 4), (1, 6, 12)
 """It moves on once for each of these multiples of the limit that it exceeds. The pilot is allowed more, because
 the shear that is fitted to it removes most of its divergences."""
 REHEARSALS, REHEARSAL_DRAWS = 3, 4000
-KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.05, 0.0075
+KEEP_BELOW_RHAT, KEEP_BELOW_DIVERGENT = 1.08, 0.01
 """Draws that mix this well are added to. Any worse count as warm-up. A chain's brief stay in a tail is no reason to
 drop them: it belongs to the posterior, and its weight in R-hat falls with the square of the chains' length."""
+LONG_ENOUGH, DEPTHS = 2.4, (4, 8)
+"""In the shear's coordinates the posterior is nearly standard normal, so a trajectory turns back after a length of pi.
+One that falls just short would be doubled, for draws that are no better."""
 STUCK_BELOW = 0.05
 """With fewer effective draws a draw than this, a chain was held in a narrow place, which shorter steps can leave."""
-MOST_GROWTH = 3
-"""A round adds at most this many times the draws that are kept."""
+LONGEST, LEAST_GROWTH, MOST_GROWTH = 4, 0.15, 1.0
+"""A round goes on to at most so many times its least length. From one look to the next the draws grow by a share
+between the other two."""
 
 
-Draw = Callable[[Density, Shear, Array, Round, Sequence[int], int, Callable[[int], None]], Chains]
+Draw = Callable[[Density, Shear, Array, Round, Sequence[int], int, Tick], Chains]
 
 
 def _stuck(mixing: Mixing) -> bool:
     return not min(mixing.ess_bulk_min, mixing.ess_tail_min) >= STUCK_BELOW * mixing.draws
 
 
+def _slow(mixing: Mixing) -> bool:
+    return not mixing.ess_bulk_min >= SLOW_BELOW * mixing.draws
+
+
+def _far_too_divergent(pilot: Chains) -> bool:
+    return bool(pilot.statistics["diverging"].mean() > PILOT_EXCESSES[1] * MOST_DIVERGENT)
+
+
 def _worth_keeping(mixing: Mixing) -> bool:
     return mixing.divergences < KEEP_BELOW_DIVERGENT * mixing.draws and mixing.rhat_max < KEEP_BELOW_RHAT
 
 
-def _more_draws(mixing: Mixing, first_round: int) -> int:
-    """For each chain, to add to those kept. Chains that agree still have an R-hat of about 1 + chains / ESS, so
-    this aims at the ESS that leaves half the limit to spare."""
-    have, wanted = mixing.draws // mixing.chains, 2 * mixing.chains / (HIGHEST_RHAT - 1)
-    lacking = min(wanted / mixing.ess_bulk_min - 1, MOST_GROWTH)
-    return max(max(first_round, have) * 2 // 3, int(have * lacking))
+def _more_draws(mixing: Mixing) -> int:
+    """For each chain, before the next look. Where chains agree, R-hat's excess over 1 falls as their length grows."""
+    ess = min(mixing.ess_bulk_min, mixing.ess_tail_min)
+    lacking = np.nanmax([0.9 * (mixing.rhat_max - 1) / (HIGHEST_RHAT - 1), LEAST_ESS / ess]) - 1
+    return math.ceil(mixing.draws / mixing.chains * float(np.clip(lacking, LEAST_GROWTH, MOST_GROWTH)))
+
+
+def _diluting(mixing: Mixing) -> int:
+    """The draws a chain after which the divergences would be within their limit, if new ones came at a fifth of it."""
+    return math.ceil((mixing.divergences / MOST_DIVERGENT - mixing.draws) / 0.8 / mixing.chains)
+
+
+def _depth(last: Chains, mixing: Mixing, last_target: float, target: float) -> int:
+    """The least depth at which a trajectory is `LONG_ENOUGH`, judged from the `last` round's steps; one more if that
+    round was slow. The chance of a rejection grows with the square of the step."""
+    step = float(np.median(last.statistics["step_size"])) * math.sqrt((1 - target) / (1 - last_target))
+    return int(np.clip(math.ceil(math.log2(1 + LONG_ENOUGH / step)) + _slow(mixing), *DEPTHS))
 
 
 class Sampler:
@@ -82,6 +112,11 @@ class Sampler:
     def _refit(self, chains: Chains) -> None:
         self.shear = refit_shear(self.choice.fast, self.shear, chains.pooled, self.rng, self.cores)
 
+    def _rescale(self, chains: Chains) -> None:
+        self.shear = fit_scale(
+            self.choice.fast, self.shear.bends, chains.pooled[thinned(len(chains.pooled), MOST_DRAWS)], self.cores
+        )
+
     def find_starts(self) -> None:
         choice, rng, chains = self.choice, self.rng, self.settings.chains
         effort = warm_up.BRIEF if self.settings.quick else warm_up.THOROUGH
@@ -96,30 +131,34 @@ class Sampler:
 
     def sample_briefly(self) -> Chains:
         self.rounds = 1
-        if self.choice.on_grid:
-            self.choice.correct(self.starts, self.cores)
+        if (choice := self.choice).on_grid:
+            choice.even_out()
+            choice.correct(*(density.values_at(self.starts, self.cores) for density in (choice.reference, choice.fast)))
         return self._run("Sampling briefly", quick.plan_for(self.choice.fast, self.target_accept), self.choice.fast)
 
     def sample_quickly(self) -> tuple[Chains, Mixing, SolverCheck | None]:
         chains = self.sample_briefly()
         return chains, self._mixing(chains), self._check(chains)
 
-    def _warm_up(self) -> None:
+    def _warm_up(self) -> tuple[Chains, Mixing]:
         """On the grid whatever the solver: the result only decides where and how fast the chains move."""
         choice, rng = self.choice, self.rng
         pilot = self._run("Warming up", PILOT, choice.fast)
-        if pilot.statistics["diverging"].mean() > PILOT_EXCESSES[1] * MOST_DIVERGENT:
-            # A better shear costs less than the short steps that so many divergences would call for.
-            if not (choice.exact or choice.fast.solver.task.system.stiff):
-                # Explicit steps blow up where a rate is high: a cliff which no draw crosses, so that no check sees it.
-                choice.refine(["its steps may be unstable"])
+        if _far_too_divergent(pilot) and not (choice.exact or choice.fast.solver.task.system.stiff):
+            # Explicit steps blow up where a rate is high: a cliff which no draw crosses, so that no check sees it.
+            choice.refine(["its steps may be unstable"])
+        for again in range(SETTLINGS):
             self._refit(pilot)
-            pilot = self._run("Warming up again", PILOT, choice.fast)
+            pilot = self._run(f"Settling{' again' * bool(again)}", SETTLING, choice.fast)
+            mixing = self._mixing(pilot)
+            if not (_slow(mixing) or _far_too_divergent(pilot)):
+                break
         if self.settings.target_accept is None:
             self._take_care(pilot, PILOT_EXCESSES)
-        self._refit(pilot)
+        self._rescale(pilot)
         if choice.on_grid:
-            warm_up.refine_grid(choice, self.shear, pilot.pooled, rng, self.cores)
+            choose_steps(choice, self.shear, pilot.pooled, rng, self.cores)
+        return pilot, mixing
 
     def _rehearse(self) -> None:
         """Where a round takes many minutes, whole rounds on the grid first find steps that leave room to spare."""
@@ -144,19 +183,43 @@ class Sampler:
         moves = max(at_least, sum(excess > times for times in excesses))
         self.caution = min(self.caution + moves, len(self.target_accepts) - 1)
 
+    def _round(self, plan: Round, kept: Chains | None) -> tuple[Chains, Mixing]:
+        """The `kept` draws and the round's. It ends as soon as they pass, or once more of the same would not help."""
+        looks: dict[int, tuple[Chains, Mixing]] = {}
+
+        def look(new: Chains) -> tuple[Chains, Mixing]:
+            if (length := new.z.shape[1]) not in looks:
+                chains = new if kept is None else kept.extended(new)
+                looks[length] = chains, self._mixing(chains)
+            return looks[length]
+
+        def more(new: Chains) -> int:
+            mixing = look(new)[1]
+            goes_on = mixing.objections() and _worth_keeping(mixing) and not (mixing.too_divergent or _stuck(mixing))
+            return _more_draws(mixing) if goes_on and mixing.chains >= LEAST_CHAINS else 0
+
+        again = f", round {self.rounds} of at most {self.settings.rounds}" if self.rounds > 1 else ""
+        plan = replace(plan, more=more, most=LONGEST * max(plan.draws, self.settings.draws))
+        return look(self._run(f"Sampling{again}", plan, self.choice.sampled, self.draw))
+
+    def _next_length(self, mixing: Mixing, *, keeping: bool) -> int:
+        """The least draws a chain in the round after this one. One that cannot be looked at must be generous."""
+        length = mixing.draws // mixing.chains
+        if not keeping:
+            return self.settings.draws if mixing.too_divergent else 2 * length
+        return max(_more_draws(mixing) if self.draw is nuts.sample else length, _diluting(mixing))
+
     def sample(self) -> tuple[Chains, Mixing, SolverCheck | None]:
-        self._warm_up()
+        pilot, mixing = self._warm_up()
         if not self.choice.exact and (self.draw is not nuts.sample or not self.choice.on_grid):
             self._rehearse()
         settings, kept = self.settings, None
-        plan = Round(settings.tune, settings.draws, self.target_accept)
+        depth = _depth(pilot, mixing, SETTLING.target_accept, self.target_accept)
+        plan = Round(settings.tune, settings.draws, self.target_accept, depth)
         while True:
             self.rounds += 1
-            again = f", round {self.rounds} of at most {settings.rounds}" if self.rounds > 1 else ""
             failures = self.choice.failures
-            chains = self._run(f"Sampling{again}", plan, self.choice.sampled, self.draw)
-            chains = chains if kept is None else kept.extended(chains)
-            mixing = self._mixing(chains)
+            chains, mixing = self._round(plan, kept)
             last = self.rounds == settings.rounds or settings.chains < LEAST_CHAINS
             objections, kept = mixing.objections(), None
             if last or not objections:
@@ -165,16 +228,16 @@ class Sampler:
                     return chains, mixing, check
                 self.progress.say(f"Halving the grid's step, because {'; '.join(check.objections())}.")
                 self.choice.refine(check.objections())
-                plan = replace(plan, draws=chains.z.shape[1])
+                plan = replace(plan, draws=settings.draws)
                 continue
             self.progress.say(f"Sampling on, because {'; '.join(objections)}.")
             unstable = self.choice.failures - failures > mixing.divergences
-            if mixing.too_divergent and unstable and self.choice.on_grid and self.choice.refinement < 4:
+            refining = mixing.too_divergent and unstable and self.choice.on_grid and self.choice.parts.min() < 4
+            if refining:
                 self.choice.refine(["its solves fail"])
-            self._refit(chains)
+            kept = chains if _worth_keeping(mixing) and not refining else None
             self._take_care(chains, EXCESSES, at_least=int(_stuck(mixing)))
-            plan = replace(plan, target_accept=self.target_accept)
-            if _worth_keeping(mixing):
-                kept, plan = chains, replace(plan, draws=_more_draws(mixing, settings.draws))
-            elif not mixing.too_divergent:
-                plan = replace(plan, draws=2 * plan.draws)
+            (self._rescale if kept and not _slow(mixing) else self._refit)(chains)
+            depth = max(plan.max_depth, _depth(chains, mixing, plan.target_accept, self.target_accept))
+            draws = self._next_length(mixing, keeping=bool(kept))
+            plan = replace(plan, draws=draws, target_accept=self.target_accept, max_depth=depth)

@@ -1,10 +1,10 @@
 """The solver with which a fit samples: the coarsest grid that agrees with CVODES, or CVODES itself."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbcalib.arrays import Array
 from tbcalib.inference.density import Density
@@ -18,6 +18,7 @@ from tbcalib.solvers.base import Solver
 from tbcalib.solvers.cvodes import CvodesSolver
 from tbcalib.solvers.grid import GridSolver
 from tbcalib.solvers.native import say_if_slow
+from tbcalib.solvers.scheme import even_parts
 from tbcalib.solvers.sunode_solver import SunodeSolver
 
 FINEST = 32
@@ -27,11 +28,12 @@ NOISE = 0.1
 
 
 class SolverChoice:
-    """`fast` is the density on the present grid, and `reference` the one on CVODES."""
+    """`fast` is the density on the present grid, and `reference` the one on CVODES. The grid cuts each of the model's
+    own steps into its number of `parts`."""
 
     def __init__(self, problem: Problem, solver_name: str, progress: Progress, added: Added | None = None) -> None:
         self._added = added
-        self._progress, self.refinement = progress, 1
+        self._progress = progress
         self.correction: list[float] | None = None
         self._near: Array | None = None
         self._used: list[Solver] = []
@@ -40,6 +42,7 @@ class SolverChoice:
         self.names = added.names if added else task.free
         self._standard = added.standard if added else standard_map(problem, task.free)
         self._likelihood = ExtendedLikelihood(problem, added) if added else Likelihood(problem.targets, problem.errors)
+        self.parts = np.ones(len(even_parts(self._task, 1)), dtype=np.int64)
         self.fast: Density
         self._use_grid(None)
         say_if_slow(progress)
@@ -48,8 +51,9 @@ class SolverChoice:
         if solver_name == "sunode":
             self._asked = self._density(SunodeSolver(self._task))
 
-    def _density(self, solver: Solver) -> Density:
-        self._used.append(solver)
+    def _density(self, solver: Solver, *, counted: bool = True) -> Density:
+        if counted:
+            self._used.append(solver)
         return Density(
             self._standard, self._likelihood, WithParameters(solver, len(self.names)) if self._added else solver
         )
@@ -58,7 +62,12 @@ class SolverChoice:
     def grid(self) -> dict[str, Any] | None:
         """The settings of the grid on which the draws are made, for the targets."""
         correction = self.correction and self.correction[: len(self._likelihood.observed)]
-        return {"refinement": self.refinement, "correction": correction} if self.on_grid else None
+        settings = {"refinement": self.refinement, "parts": self.parts.tolist(), "correction": correction}
+        return settings if self.on_grid else None
+
+    @property
+    def refinement(self) -> int:
+        return int(self.parts.max())
 
     @property
     def sampled(self) -> Density:
@@ -77,25 +86,40 @@ class SolverChoice:
         self._progress.say(f"Notice: sampling with CVODES, which is slower, because {why}.")
         self.fast = self.reference
 
-    def refine(self, objections: list[str], factor: float = 2) -> None:
-        """By default the step is halved."""
-        if self.refinement == FINEST:
+    def refine(self, objections: list[str]) -> None:
+        """Halve every step."""
+        if self.parts.min() >= FINEST:
             self.give_up_grid(f"even the finest grid fails its check: {'; '.join(objections)}")
-            return
-        self.refinement = min(FINEST, math.ceil(self.refinement * factor))
+        else:
+            self.use_parts(np.minimum(2 * self.parts, FINEST))
+
+    def even_out(self) -> None:
+        """For a fit that will not measure where the grid needs shorter steps."""
+        self.use_parts(np.maximum(self.parts, even_parts(self._task, 1)))
+
+    def use_parts(self, parts: NDArray[np.int64]) -> None:
+        self.parts = parts
         self._use_grid(None)
 
-    def correct(self, z: Array, cores: int) -> None:
-        """Take out of each reading the error that it has on average at the points `z`. Much of the grid's error is
-        the same all over the posterior, so this often allows a longer step."""
-        exact, rough = (density.values_at(z, cores)[:, : self._grid.size] for density in (self.reference, self.fast))
+    def on_parts(self, parts: NDArray[np.int64], correction: list[float] | None = None) -> Density:
+        """The density on another grid, to compare with. Its solves are not counted."""
+        solver = GridSolver(self._task, parts.tolist(), correction, self._near)
+        return self._density(solver, counted=False)
+
+    def factors(self, exact: Array, rough: Array) -> list[float] | None:
+        """Those that take out of each reading the error that it has on average, given rows of values. Much of the
+        grid's error is the same all over the posterior, so this often allows a longer step."""
         with np.errstate(all="ignore"):
-            ratios = np.log(exact / rough)
+            ratios = np.log(exact / rough)[:, : len(self._task.readings)]
         optional = np.array([reading.optional for reading in self._task.readings])
         ratios = ratios[np.isfinite(ratios[:, ~optional]).all(axis=1)]
         solved = np.where(optional & ~(np.abs(ratios) < NOISE).all(axis=0), 0, ratios)
-        if len(solved):
-            self._use_grid((np.exp(solved.mean(axis=0)) * (self.correction or 1.0)).tolist())
+        return list(np.exp(solved.mean(axis=0)).tolist()) if len(solved) else None
+
+    def correct(self, exact: Array, rough: Array) -> None:
+        """`rough` are the values on the present grid."""
+        if factors := self.factors(exact, rough):
+            self._use_grid(np.multiply(factors, self.correction or 1.0).tolist())
 
     def stay_near(self, z: Array) -> None:
         """From now on each search for an equilibrium begins at this point's."""
@@ -105,7 +129,7 @@ class SolverChoice:
 
     def _use_grid(self, correction: list[float] | None) -> None:
         self.correction = correction
-        self._grid = GridSolver(self._task, self.refinement, correction, self._near)
+        self._grid = GridSolver(self._task, self.parts.tolist(), correction, self._near)
         self.fast = self._density(self._grid)
 
     @property

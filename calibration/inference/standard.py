@@ -52,6 +52,13 @@ class StandardMap:
         """Which coordinates are, up to scale, the parameter itself or its logarithm."""
         return np.asarray(self.b != 0)
 
+    @property
+    def bounded(self) -> NDArray[np.bool_]:
+        """Which parameters come to their bounds within the bulk of their prior, as a uniform one does. The others
+        follow their coordinate far into its tails, and so does a beta or gamma prior with a clear peak."""
+        near, far = (np.subtract(*self.natural(np.outer([z, -z], np.ones(len(self.a))))) for z in (1, 3))
+        return np.asarray(far < 2 * near)
+
 
 def _closed_form(prior: Prior, lowest: float, highest: float) -> tuple[float, float, float, float] | None:
     first, second = prior.arguments.values()

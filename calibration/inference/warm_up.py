@@ -1,4 +1,4 @@
-"""All that comes before sampling: modes, a first shear, a fine enough grid, and dispersed starts."""
+"""All that comes before sampling: modes, a first shear, and dispersed starts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ import numpy as np
 
 from tbcalib.arrays import Array
 from tbcalib.errors import SolverError
-from tbcalib.inference.check import DRAWS, compare
 from tbcalib.inference.density import Density
 from tbcalib.inference.modes import Mode, find_modes
 from tbcalib.inference.shear.fit import first_shear
@@ -16,10 +15,6 @@ from tbcalib.inference.solver_choice import SolverChoice
 
 RIVAL_MODE = 0.025
 """A mode with this share of the best one's mass could move an interval. It gets a chain, for R-hat to judge."""
-TRIAL_DRAWS = 48
-TRIAL_MARGIN, CLEAR_MARGIN = 0.9, 0.5
-"""Shares of the check's limits. The grid's errors have a long tail, which a few draws often miss: between the two
-margins, as many draws decide as in the full check."""
 ROUGH_ERROR = 0.03
 """A grid that is further off at the mode is too coarse even for warming up."""
 
@@ -35,7 +30,7 @@ class Effort:
     dispersion: float
 
 
-THOROUGH, BRIEF = Effort(4, 8, 300, 2.0), Effort(2, 2, 150, 1.0)
+THOROUGH, BRIEF = Effort(4, 8, 200, 2.0), Effort(2, 2, 150, 1.0)
 
 
 def find_shape(choice: SolverChoice, effort: Effort, rng: np.random.Generator, cores: int) -> tuple[list[Mode], Shear]:
@@ -55,20 +50,6 @@ def find_shape(choice: SolverChoice, effort: Effort, rng: np.random.Generator, c
         choice.refine([f"its values are off by {error:.3g} at the posterior's mode"])
     choice.stay_near(modes[0].z)
     return modes, first_shear(choice.fast, modes[0], rng, cores, effort.ridge_points)
-
-
-def refine_grid(choice: SolverChoice, shear: Shear, draws: Array, rng: np.random.Generator, cores: int) -> None:
-    """Shorten the step until the pilot passes the check with room to spare, so that the full check seldom fails."""
-    trial = draws[rng.permutation(len(draws))[:DRAWS]]
-    while not choice.exact:
-        choice.correct(trial[: TRIAL_DRAWS // 2], cores)
-        check = compare(choice.fast, choice.reference, shear, trial[:TRIAL_DRAWS], cores)
-        if check.objections(CLEAR_MARGIN) and not check.objections(TRIAL_MARGIN):
-            check = compare(choice.fast, choice.reference, shear, trial, cores)
-        objections = check.objections(TRIAL_MARGIN)
-        if not objections:
-            return
-        choice.refine(objections, 1.4)
 
 
 def dispersed_starts(

@@ -29,8 +29,8 @@ class Settings:
     ] = None
     seed: Annotated[int, _count("The same seed gives the same result.")] = 1
     chains: Annotated[int, _count("Fewer than 4 cannot pass the checks.")] = 8
-    draws: Annotated[int, _count("Draws a chain in the first round.")] = 500
-    tune: Annotated[int, _count("Tuning steps a chain in each round.")] = 100
+    draws: Annotated[int, _count("The least draws a chain. More are made until the checks pass.")] = 300
+    tune: Annotated[int, _count("Tuning steps a chain in each round.")] = 40
     rounds: Annotated[int, _count("The most rounds of sampling before giving up.")] = 5
     projection_draws: Annotated[int, _count("Draws that are projected, for every table.")] = 1000
     quick: Annotated[bool, Option("An approximate posterior in seconds, to try things out.", HOW, typed=bool)] = False

@@ -62,6 +62,13 @@ def memory_of(posterior: Posterior) -> _Memory:
     return _memories[posterior]
 
 
+def forget_futures(posterior: Posterior) -> None:
+    """To make room. Each takes some 30 MB, and under a second to solve again."""
+    memory = memory_of(posterior)
+    memory.references.clear()
+    memory.scenarios.clear()
+
+
 def _rebased(changed: Paths, control: Paths, reference: Paths) -> Paths:
     """The `changed` paths are set against a `control`. These have the same excess over the `reference`, which is the
     control on another grid. What falls is scaled, so that nothing falls below zero."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from tbcalib.arrays import Array, Rows, thinned
 from tbcalib.outcome import Paths
-from tbcalib.projection.run import Run, Tick
+from tbcalib.progress import Tick
+from tbcalib.projection.run import Run
 from tbcalib.solvers.marching import Marching
 
 SAMPLE, WORST, MOST_REPLACED = 8, 4, 0.03

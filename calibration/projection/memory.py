@@ -16,6 +16,10 @@ class Recent(Generic[Value]):
         self._values = LRUCache[Hashable, Value](room, size_of)
         self._lock = threading.Lock()
 
+    def clear(self) -> None:
+        with self._lock:
+            self._values.clear()
+
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         with self._lock:
             if key in self._values:

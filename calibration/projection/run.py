@@ -10,6 +10,7 @@ from tbcalib.arrays import Array, Rows, thinned
 from tbcalib.errors import DrawError, SolverError
 from tbcalib.models import System
 from tbcalib.outcome import Paths
+from tbcalib.progress import Tick
 from tbcalib.projection.memory import Recent
 from tbcalib.projection.shift_breaks import with_shift_breaks
 from tbcalib.projection.shifts import Levers, breaks_of
@@ -18,10 +19,10 @@ from tbcalib.scenarios.change import Change
 from tbcalib.solvers.base import FailedSolve, Failure
 from tbcalib.solvers.integration import Integration, make_engine
 from tbcalib.solvers.marching import Marching
+from tbcalib.solvers.scheme import rough_spans
 from tbcalib.solvers.signs import Signs
 
 BATCH = 64
-Tick = Callable[[int], None]
 Solve = Callable[[Rows], tuple[Array, Array]]
 """Gives, for some draws, what each interval adds and the last state."""
 
@@ -67,10 +68,15 @@ class Run:
     def integration(self) -> Integration:
         return Integration(self.model.signs.watched, self.model.engine, self.times, self.breaks)
 
-    def grid(self, refinement: float, times: Array | None = None) -> Marching:
-        """Its steps are so many times shorter than the model's own. It may report other `times` in between."""
+    def grid(self, refinement: float, times: Array | None = None, *, even: bool = False) -> Marching:
+        """Its steps are so many times shorter than the model's own, and shorter again where inputs are rough unless
+        they are to be `even`. It may report other `times` in between."""
         integration = self.integration if times is None else self.integration.over(times)
-        return Marching(integration, self.model.system.steps_per_year, refinement, self.breaks)
+        system = self.model.system
+        # A long step leaves short-lived states a little off. No year's tally shows it, but the month after would.
+        handed_on = [(self.times[-1] - 1, self.times[-1])] if self.states is None else []
+        rough = [] if even else [*rough_spans(system), *handed_on]
+        return Marching(integration, system.steps_per_year, refinement, self.breaks, rough)
 
     def _shifts(self, rows: Rows, moments: Array) -> Array:
         acting = [change.for_draws(rows) for change in self.changes]

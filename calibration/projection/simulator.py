@@ -10,8 +10,9 @@ from tbcalib.errors import InputError
 from tbcalib.models import System
 from tbcalib.models.parts import POPULATION
 from tbcalib.outcome import Paths
+from tbcalib.progress import Tick
 from tbcalib.projection.grid_check import CHECK_TOLERANCE
-from tbcalib.projection.run import Compiled, Run, Tick
+from tbcalib.projection.run import Compiled, Run
 from tbcalib.projection.stepping import CHECKED, Stepping
 from tbcalib.scenarios.change import Change
 from tbcalib.scenarios.planned import Planned

@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from tbcalib.errors import SolverError
 from tbcalib.outcome import Paths
+from tbcalib.progress import Tick
 from tbcalib.projection.grid_check import REFINEMENTS, SAMPLE, WORST, excess_agrees, on_checked_grid
-from tbcalib.projection.run import Run, Tick
+from tbcalib.projection.run import Run
 from tbcalib.solvers.engine import RELATIVE_TOLERANCE
 
 
@@ -91,7 +92,7 @@ class Rough(Stepping):
             if refinement * run.model.system.steps_per_year < self.steps and refinement < REFINEMENTS[-1]:
                 continue
             key = run.times.tobytes(), tuple(run.breaks), refinement
-            grid = run.model.grids.get(key, partial(run.grid, refinement))
+            grid = run.model.grids.get(key, partial(run.grid, refinement, even=True))
             found = run.in_batches(lambda rows, grid=grid: run.march(rows, grid)[0], run.everyone)  # type: ignore[misc]
             if np.isfinite(found.added).all():
                 return found

@@ -13,6 +13,9 @@ from tbcalib.hashes import hash_of_bytes
 from tbcalib.runs.record import Record
 from tbcalib.text import listed
 
+_written: dict[str, dict[str, str]] = {}
+"""By its hash, what each file that this process made holds. Reading one back takes over a second."""
+
 
 def require_hdf5() -> None:
     """A broken installation must not be taken for a damaged run."""
@@ -28,6 +31,11 @@ def require_hdf5() -> None:
 
 def _numeric(variable: Any) -> bool:
     return bool(variable.dtype.kind in "biuf")
+
+
+def _worth_packing(variable: xr.Variable) -> bool:
+    """Draws of real numbers shrink by a tenth, for seconds of work. Counts and gaps shrink well."""
+    return _numeric(variable) and variable.ndim > 0 and (variable.dtype.kind != "f" or bool(variable.isnull().any()))
 
 
 def _hash_of(variable: xr.DataArray) -> str:
@@ -83,16 +91,18 @@ def to_netcdf(idata: Any, *, packed: bool = True) -> bytes:
 
     datasets = groups(idata)
     encoding = {
-        f"/{name}": {key: {"zlib": packed} for key, x in dataset.variables.items() if _numeric(x) and x.ndim}
+        f"/{name}": {key: {"zlib": packed} for key, x in dataset.variables.items() if _worth_packing(x)}
         for name, dataset in datasets.items()
     }
     tree = xr.DataTree.from_dict(datasets | {"/": xr.Dataset(attrs=idata.attrs)})
     try:
-        return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+        tree.to_netcdf(file := io.BytesIO(), engine="h5netcdf", encoding=encoding)
     except (TypeError, ValueError, CompatibilityError) as error:
         raise InputError(
             f"`idata` cannot be saved: {error}. Make each attribute that you added a number or a text."
         ) from None
+    _written[hash_of_bytes(content := file.getvalue())] = hashes_of_all(idata)
+    return content
 
 
 def from_netcdf(content: bytes) -> xr.DataTree:
@@ -103,4 +113,4 @@ def from_netcdf(content: bytes) -> xr.DataTree:
 
 def hashes_in(content: bytes) -> dict[str, str]:
     """As `hashes_of_all`, for a file."""
-    return hashes_of_all(from_netcdf(content))
+    return _written.get(hash_of_bytes(content)) or hashes_of_all(from_netcdf(content))

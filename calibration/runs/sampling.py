@@ -57,7 +57,7 @@ def sampled(
 def origin_of(record: Record) -> Origin:
     """With the solver that sampled."""
     problem, check = record.problem, record.diagnostics.solver_check
-    grid = {"refinement": check["refinement"], "correction": check.get("correction")} if check else None
+    grid = {name: check.get(name) for name in ("refinement", "parts", "correction")} if check else None
     thetas = coefficient_draws(problem, record.samples.held, OUTPUT_DRAWS)[:, task_of(problem).free_index]
     settings = replace(record.settings, quick=False)
     if settings.solver == "sunode" and not has_sunode():

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,7 +54,8 @@ class Engine(ABC):
     def __init__(self, system: System, tolerance: float, free: Collection[str] | None = None) -> None:
         """It has gradients, by the coefficients that are `free`, only if they are given."""
         self.tolerance, self._start, self.model = tolerance, system.start, CompiledModel(system, free)
-        self._longest_step = longest_step(system)
+        self._longest_step, model = longest_step(system), self.model
+        self._constants_of = lru_cache(maxsize=64)(lambda numbers: model.constants(spread(np.frombuffer(numbers))))
 
     def at(self, tolerance: float) -> "Engine":
         """The same engine, with another tolerance."""
@@ -67,7 +69,8 @@ class Engine(ABC):
         return 1 / needed if needed else 0.0, MAX_STEPS + 10 * needed
 
     def _constants(self, p: Array) -> Array:
-        return self.model.constants(spread(p))
+        """Each of a solve's segments needs the same."""
+        return self._constants_of(p.tobytes())
 
     def _parameters_bar(self, p: Array, c_bar: Array) -> Array:
         """That of the shifts is not wanted."""

@@ -16,7 +16,7 @@ from tbcalib.solvers.integration import start_map
 from tbcalib.solvers.jit.compiler import Packed
 from tbcalib.solvers.jit.processor import LANES
 from tbcalib.solvers.plan import Plan, plan
-from tbcalib.solvers.scheme import STAGES
+from tbcalib.solvers.scheme import STAGES, Refinement
 from tbcalib.solvers.task import Task
 
 _REASONS = {
@@ -60,7 +60,11 @@ class GridSolver(Solver):
     batch_size = LANES
 
     def __init__(
-        self, task: Task, refinement: int = 1, correction: Sequence[float] | None = None, near: Array | None = None
+        self,
+        task: Task,
+        refinement: Refinement = 1,
+        correction: Sequence[float] | None = None,
+        near: Array | None = None,
     ) -> None:
         self.task, self._settings = task, (refinement, correction, near)
         self._model, layout = CompiledModel(task.lean.system, task.free, near), plan(task.lean, refinement, correction)

@@ -105,7 +105,7 @@ class Integration:
             if not np.isfinite(states[-1]).all():
                 raise FailedSolve(NOT_FINITE, segment.start)
             last, running = self.engine.advance(segment, p, powers, states[-1], totals)
-            added[intervals] += np.diff(running, axis=0)
+            added[intervals] += running[1:] - running[:-1]
             totals = running[-1]
             states.append(last)
         return Solution(states, added)

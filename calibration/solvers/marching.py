@@ -18,6 +18,8 @@ from tbcalib.solvers.scheme import RK4, ROS34PW2
 FIRST_STEP, GROWTH = 0.02, 0.5
 """After a sudden change a stiff model's fast states are on the move. Before any refinement, a step is then at most the
 first of these in years, plus the second times the time since."""
+ROUGH_STEP = 1 / 18
+"""The same, where an input turns each month. On equal steps, errors there are fifty times those elsewhere."""
 
 
 def _grouped(rows: Array) -> Array:
@@ -31,10 +33,16 @@ def _grouped(rows: Array) -> Array:
 
 
 class Marching:
-    """Its steps are `refinement` times shorter than the model's own. At the times `sudden` a scenario acts."""
+    """Its steps are `refinement` times shorter than the model's own. At the times `sudden` a scenario acts,
+    and in the `rough` spans an input turns often."""
 
     def __init__(
-        self, integration: Integration, steps_per_year: float, refinement: float, sudden: Collection[float]
+        self,
+        integration: Integration,
+        steps_per_year: float,
+        refinement: float,
+        sudden: Collection[float],
+        rough: Collection[tuple[float, float]] = (),
     ) -> None:
         self._integration, self._model = integration, integration.engine.model
         stiff, steps = self._model.sizes.stiff, []
@@ -42,8 +50,11 @@ class Marching:
         for k, (segment, intervals) in enumerate(zip(integration.segments, integration.intervals, strict=True)):
             since = segment.start - shocks[bisect_left(shocks, segment.start + 1e-6) - 1]
             for (clock, last), interval in zip(pairwise([0, *segment.outputs.tolist()]), intervals, strict=True):
+                now = segment.start + clock * segment.length + 1e-6
+                is_rough = stiff and any(start <= now < end for start, end in rough)
+                usual = min(1 / steps_per_year, ROUGH_STEP if is_rough else math.inf)
                 while (left := (last - clock) * segment.length) > 1e-10:
-                    longest = min(1 / steps_per_year, FIRST_STEP + GROWTH * (since + clock * segment.length))
+                    longest = min(usual, FIRST_STEP + GROWTH * (since + clock * segment.length))
                     years = left / max(1, math.ceil(left * refinement / longest - 1e-7))
                     steps.append((clock, years / segment.length, years, k, interval))
                     clock += years / segment.length

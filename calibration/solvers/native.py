@@ -65,7 +65,7 @@ class NativeEngine(Engine):
         return int(self._library.run(routine, cvodes_functions(), self.model.record, *given, segment.outputs, *more))
 
     def advance(self, segment: Segment, p: Array, powers: Array, state: Array, totals: Array) -> tuple[Array, Array]:
-        last, running, clock = state.copy(), np.tile(totals, (len(segment.outputs) + 1, 1)), np.zeros(1)
+        last, running, clock = state.copy(), totals[None].repeat(len(segment.outputs) + 1, axis=0), np.zeros(1)
         if (flag := self._run(cvodes.segment, segment, p, powers, last, running, clock)) < 0:
             raise FailedSolve(_explain(flag), segment.start + clock[0] * segment.length)
         return last, running

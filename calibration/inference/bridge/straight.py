@@ -23,6 +23,7 @@ from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.nuts import STATISTICS, Chains, Round
 from tbcalib.inference.shear.density import ShearedDensity
 from tbcalib.inference.shear.transform import Shear
+from tbcalib.progress import Tick
 
 POINT = "straightened"
 
@@ -98,9 +99,10 @@ def sample(
     plan: Round,
     seeds: Sequence[int],
     cores: int,
-    tick: Callable[[int], None],
+    tick: Tick,
 ) -> Chains:
-    """As `nuts.sample`. The shear has done the work of a mass matrix, so only the step's size is tuned."""
+    """As `nuts.sample`. The shear has done the work of a mass matrix, so only the step's size is tuned.
+    `pm.sample` cannot be looked at as it goes, so it makes just the plan's `draws`."""
     processes = min(cores, len(starts))
     steps: list[int] = []
 

@@ -9,10 +9,11 @@ from scipy import special
 
 from tbcalib.arrays import Array
 from tbcalib.inference.shear.transform import Bend
+from tbcalib.inference.standard import StandardMap
 from tbcalib.resources import in_parallel
 
 BOUNDED_PRECISION = 30.0
-"""A bounded parameter is treated as pinned only if the data make it this much more precise than its prior."""
+"""A `single` parameter is treated as pinned only if the data make it this much more precise than its prior."""
 PROJECTIONS = (24, 9, 5, 3)
 """How many combinations of the drivers enter the monomials of degree 2, 3, 4 and 5."""
 GENTLENESS = 0.3
@@ -22,18 +23,20 @@ PENALTY = 1e-2
 @dataclass(frozen=True)
 class Directions:
     """Orthonormal columns, each with its precision in units of the prior's. `single` marks those that are one
-    bounded parameter, and stay drivers: the model is nearly linear in its quantile, not in its coordinate."""
+    parameter which is a curve in its coordinate, and stay drivers. Where it is `bounded`, the model is nearly linear
+    in its quantile."""
 
     axes: Array
     strength: Array
     single: NDArray[np.bool_]
+    bounded: NDArray[np.bool_]
 
     def where(self, chosen: NDArray[np.bool_]) -> "Directions":
-        return Directions(self.axes[:, chosen], self.strength[chosen], self.single[chosen])
+        return Directions(self.axes[:, chosen], self.strength[chosen], self.single[chosen], self.bounded[chosen])
 
 
-def sort_directions(precision: Array, linear: NDArray[np.bool_]) -> Directions:
-    identity, mixed = np.eye(len(precision)), linear.copy()
+def sort_directions(precision: Array, standard: StandardMap) -> Directions:
+    identity, mixed = np.eye(len(precision)), standard.linear
     while not mixed.all():
         across = precision[mixed]
         left = np.diag(precision - across.T @ np.linalg.solve(across[:, mixed], across)) * ~mixed
@@ -42,7 +45,9 @@ def sort_directions(precision: Array, linear: NDArray[np.bool_]) -> Directions:
         mixed[left.argmax()] = True
     strength, turned = np.linalg.eigh(precision[np.ix_(mixed, mixed)])
     axes = np.hstack([identity[:, mixed] @ turned, identity[:, ~mixed]])
-    return Directions(axes, np.append(strength, np.ones((~mixed).sum())), np.arange(len(axes)) >= mixed.sum())
+    single = np.arange(len(axes)) >= mixed.sum()
+    bounded = np.append(single[~single], standard.bounded[~mixed])
+    return Directions(axes, np.append(strength, np.ones(single.sum())), single, bounded)
 
 
 def matrix_power(matrix: Array, power: float) -> Array:
@@ -81,8 +86,8 @@ def fit_bend(drivers: Directions, tier: Directions, points: Array, heights: Arra
     """
     w, pinned, strength = points @ drivers.axes, tier.axes, tier.strength
     # A bounded parameter is squashed to its own quantile, and the rest gently.
-    gain = np.where(drivers.single, 1, GENTLENESS / (w.std(axis=0) + 1e-12)) / np.sqrt(2)
-    origin = np.where(drivers.single, 0, -gain * w.mean(axis=0))
+    gain = np.where(drivers.bounded, 1, GENTLENESS / (w.std(axis=0) + 1e-12)) / np.sqrt(2)
+    origin = np.where(drivers.bounded, 0, -gain * w.mean(axis=0))
     inner, slopes = w * gain + origin, slopes / gain
     s, spread = special.erf(inner), matrix_power(np.atleast_2d(np.cov(inner.T)), 0.5)
     projections = _most_curved(slopes * np.sqrt(strength)[:, None], np.exp(-(inner**2)), spread)

@@ -26,13 +26,10 @@ def _counts(bend: Bend) -> dict[str, int]:
 
 
 class ShearedDensity:
-    """`queue` is what `requests.ask` takes, and is valid while this object lives.
-
-    It keeps `cores` busy when `threads` threads call it: their points are solved in batches.
-    """
+    """The points of the threads that call it are solved in batches, on so many `cores`."""
 
     def __init__(self, density: Density, shear: Shear, cores: int = 1) -> None:
-        self.density, self.shear, self.threads = density, shear, cores * density.solver.batch_size
+        self.density, self.shear = density, shear
         solver, likelihood, apart = density.solver, density.likelihood, density.likelihood.independent
         self._bends = [Packed(posterior.BEND, **_counts(bend), **vars(bend)) for bend in shear.bends]
         largest = max((sum(posterior.bend_sizes(SimpleNamespace(**_counts(bend)))) for bend in shear.bends), default=0)
@@ -57,12 +54,16 @@ class ShearedDensity:
             raise MemoryError
         weakref.finalize(self, ctypes.CFUNCTYPE(None, ctypes.c_void_p)(locks["free"]), lock).atexit = False
         self._context = Packed(posterior.CONTEXT, **sizes, **given)
-        self.queue = Packed(
+        self._queue = Packed(
             requests.QUEUE,
             context=self._context,
             memories=list(map(address_of, self._memories)),
             **locks | {"lock": lock, "batch": solver.batch_size, "idle": cores, "work_size": work},
         )
+
+    def chain(self) -> Packed:
+        """What `requests.ask` takes. It is valid while this object lives."""
+        return Packed(requests.CHAIN, queue=self._queue)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ShearedDensity, (self.density, self.shear)
@@ -81,5 +82,5 @@ class ShearedDensity:
 
     def __call__(self, e: Array) -> tuple[float, Array]:
         point, result = np.ascontiguousarray(e, dtype=float).reshape(self.density.size), np.empty(1 + len(e))
-        library().run(requests.ask, len(point), point, result[1:], result, self.queue)
+        library().run(requests.ask, len(point), point, result[1:], result, self.chain())
         return float(result[0]), result[1:]

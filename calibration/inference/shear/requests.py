@@ -51,6 +51,8 @@ QUEUE = record(
 )
 """`idle` counts cores, each with the address of its work space and tape in `memories`. `away` counts the chains that
 were answered and have not asked again."""
+CHAIN = record(queue=QUEUE, draws=INT)
+"""`draws` counts those that it has made, tuning included."""
 
 
 def _acquire(q: Value, lock: Value, microseconds: Any = FOREVER) -> Any:
@@ -98,10 +100,10 @@ def serve(q: Value) -> None:
         wake(q, q.first)
 
 
-@routine(INT, REALS, REALS, REALS, QUEUE, gives=INT)
-def ask(_: Value, point: Value, gradient: Value, value: Value, q: Value) -> Any:
+@routine(INT, REALS, REALS, REALS, CHAIN, gives=INT)
+def ask(_: Value, point: Value, gradient: Value, value: Value, chain: Value) -> Any:
     """As nutpie calls a log density. It is minus infinity where the solve fails, and 4 then marks a divergence."""
-    ticket = cell(TICKET)
+    q, ticket = chain.queue, cell(TICKET)
     ticket.put(point=point, gradient=gradient, value=value, state=QUEUED, rung=0, next=None)
     ticket.put(bell=call(q.allocate, gives=ADDRESS))
     _acquire(q, ticket.bell)
@@ -127,9 +129,10 @@ def ask(_: Value, point: Value, gradient: Value, value: Value, q: Value) -> Any:
     return choose(value[0] > -math.inf, 0, 4)
 
 
-@routine(INT, INT, REALS, REALS, ADDRESS, gives=INT)
-def keep(size: Value, _: Value, point: Value, kept: Value, __: Value) -> int:
+@routine(INT, INT, REALS, REALS, CHAIN, gives=INT)
+def keep(size: Value, _: Value, point: Value, kept: Value, chain: Value) -> int:
     """As nutpie asks what to store of a draw: the point itself."""
     for i in loop(size):
         kept[i] = point[i]
+    chain.put(draws=chain.draws + 1)
     return 0

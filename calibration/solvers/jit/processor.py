@@ -5,7 +5,7 @@ import os
 from llvmlite import binding as llvm
 
 from tbcalib.errors import InputError
-from tbcalib.resources import available_cores
+from tbcalib.resources import cores_in_use
 
 NAME: str = llvm.get_host_cpu_name()
 try:
@@ -20,10 +20,11 @@ only AMD's processors get eight."""
 
 
 def _lanes() -> int:
-    """Eight chains in one register leave a second core idle, so the widest is for a process that has but one."""
+    """Eight chains in one register leave a second core idle, so the widest is for a command that uses but one.
+    A process keeps the width with which it first solved."""
     if (given := os.environ.get("TBCALIB_LANES", "")) not in ("", "2", "4", "8"):
         raise InputError(f'TBCALIB_LANES is "{given}". Set it to 2, 4 or 8, or unset it.')
-    return int(given or (WIDEST if available_cores() == 1 else min(WIDEST, 4)))
+    return int(given or (WIDEST if cores_in_use() == 1 else min(WIDEST, 4)))
 
 
 LANES = _lanes()
