@@ -1,8 +1,8 @@
-"""The problems on which everything is measured."""
+"""The problems on which everything is measured: countries in the default model."""
 
+import argparse
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 from tbcalib.catalogue.prepare import prepare
 from tbcalib.evidence.request import Request
@@ -11,24 +11,22 @@ from tbcalib.inference.likelihood import Likelihood
 from tbcalib.inference.standard import standard_map
 from tbcalib.inference.task import task_of
 from tbcalib.problem import Problem
+from tbcalib.resources import who_folder
 from tbcalib.solvers.base import Solver
 
-BUNDLED = {"India": True, "Kenya": True, "South Africa": False}
-OPTIONS = {"model": "cilloni"}
-"""The paper's model in every case. The rivals already take half an hour to compile it."""
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    """The fetched files are named, because the commands that are timed have caches of their own."""
+    text = "as tbcalib's --data (default: the fetched files)"
+    parser.add_argument("--data", nargs="+", default=[str(who_folder())], help=text)
 
 
-def data_for(case: str, who: Path | None) -> str | None:
-    """South Africa is fitted to WHO's series: from `who`, or else from the fetched files."""
-    return "bundled" if BUNDLED[case] else who and str(who)
-
-
-def problem_for(case: str, who: Path | None) -> Problem:
-    return prepare(Request(case, data=data_for(case, who), **OPTIONS))
+def problem_for(country: str, data: Sequence[str]) -> Problem:
+    return prepare(Request(country, data=list(data)))
 
 
 def density_for(problem: Problem, solver: Solver) -> Density:
-    return Density(standard_map(problem, task_of(problem).free), Likelihood(problem.targets), solver)
+    return Density(standard_map(problem, task_of(problem).free), Likelihood(problem.targets, problem.errors), solver)
 
 
 def milliseconds(work: Callable[[], object], seconds: float = 1.5) -> float:

@@ -6,19 +6,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cases import OPTIONS, data_for, density_for, milliseconds, problem_for
+import xarray as xr
 
 import tbcalib
 from tbcalib.compat import arviz, group
-from tbcalib.inference.modes import find_modes
-from tbcalib.inference.shear.density import ShearedDensity
-from tbcalib.inference.shear.fit import first_shear
+from tbcalib.inference.results import SAMPLE, draws_of
 from tbcalib.inference.task import task_of
-from tbcalib.solvers.grid import GridSolver
 
 # A child's peak memory counts its parent's, so a small process stands between.
 _WITH_PEAK = """
@@ -51,22 +49,17 @@ def caches_under(caches: Path) -> dict[str, str]:
     return os.environ | moved | {"PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}"}
 
 
-def command(words: list[str], case: str, who: Path | None, caches: Path, out: Path) -> dict[str, Any]:
-    data = data_for(case, who) or str(tbcalib.list_data()[0]["path"].parent)
-    arguments = ["-m", "tbcalib", *words, case, "--data", data, "--out", str(out), "--force"]
-    arguments += [f"--{name}={value}" for name, value in OPTIONS.items()]
-    wall, megabytes, _ = timed(arguments, caches_under(caches))
-    return json.loads((out / "diagnostics.json").read_text()) | {"wall": wall, "megabytes": megabytes}
-
-
-def gradient_milliseconds(case: str, who: Path | None, refinement: int) -> float:
-    """The whole log posterior and its gradient, on the grid that the fit ended with. This is one call alone:
-    while sampling, the chains share its cost."""
-    problem, rng = problem_for(case, who), np.random.default_rng(0)
-    rough = density_for(problem, GridSolver(task_of(problem)))
-    shear = first_shear(rough, find_modes(rough, 1, rng, 1)[0], rng, 2)
-    sheared = ShearedDensity(density_for(problem, GridSolver(task_of(problem), refinement)), shear)
-    return milliseconds(lambda: sheared(np.zeros(rough.size)))
+def command(
+    words: list[str], country: str, data: Sequence[str], caches: Path, out: Path, package: Path | None = None
+) -> dict[str, Any]:
+    """Its diagnostics, with what it took. `package` is a folder that holds another tbcalib."""
+    arguments = ["-m", "tbcalib", *words, country, *(f"--data={path}" for path in data), "--out", str(out), "--force"]
+    environment, before = caches_under(caches), os.times()
+    if package:
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(package), environment.get("PYTHONPATH")]))
+    wall, megabytes, _ = timed(arguments, environment)
+    cpu = sum(os.times()[2:4]) - sum(before[2:4])
+    return json.loads((out / "diagnostics.json").read_text()) | {"wall": wall, "cpu": cpu, "megabytes": megabytes}
 
 
 def scenario_seconds(run: Path) -> float:
@@ -79,16 +72,26 @@ def scenario_seconds(run: Path) -> float:
 
 
 def differences(first: Path, second: Path) -> dict[str, float]:
-    """Over the sampled parameters: the largest gap between two runs' means, in Monte Carlo standard errors and
-    in posterior standard deviations."""
+    """Between two runs' means and ends of 95% intervals, over the sampled parameters: the number of figures, the worst
+    gap and the gaps' root mean square in Monte Carlo errors, and the worst mean's in posterior standard deviations."""
     runs = [tbcalib.load(path, progress=False) for path in (first, second)]
-    problem = runs[0].problem
-    names = list(dict.fromkeys(problem.parameter_of[name].name for name in task_of(problem).free))
-    a, b = (group(run.idata, "posterior")[names] for run in runs)
-    gap = abs(a.mean(["chain", "draw"]) - b.mean(["chain", "draw"]))
-    in_errors, in_deviations = gap / np.hypot(arviz().mcse(a), arviz().mcse(b)), gap / a.std(["chain", "draw"])
+    problem, az = runs[0].problem, arviz()
+
+    def draws(run: tbcalib.Fit) -> xr.Dataset:
+        posterior = group(run.idata, "posterior")
+        columns = np.column_stack([draws_of(problem, posterior, name) for name in task_of(problem).free])
+        return xr.Dataset({"x": ((*SAMPLE, "name"), columns.reshape(*(posterior.sizes[k] for k in SAMPLE), -1))})
+
+    a, b = map(draws, runs)
+    gap = a.mean(SAMPLE) - b.mean(SAMPLE)
+    errors = [gap / np.hypot(az.mcse(a), az.mcse(b))]
+    for end in (0.025, 0.975):
+        error = np.hypot(*(az.mcse(x, method="quantile", prob=end) for x in (a, b)))
+        errors.append((a.quantile(end, SAMPLE) - b.quantile(end, SAMPLE)) / error)
+    found = np.abs([x["x"].values for x in errors])
     return {
-        "errors": max(float(values.max()) for values in in_errors.values()),
-        "deviations": max(float(values.max()) for values in in_deviations.values()),
-        "parameters": len(task_of(problem).free),
+        "figures": found.size,
+        "worst": float(found.max()),
+        "typical": float(np.sqrt(np.mean(found**2))),
+        "deviations": float(abs(gap / b.std(SAMPLE))["x"].max()),
     }

@@ -10,10 +10,9 @@ import sys
 import time
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
-from cases import density_for, milliseconds, problem_for
+from cases import add_data, density_for, milliseconds, problem_for
 from threadpoolctl import threadpool_limits
 
 from tbcalib.arrays import Array
@@ -45,8 +44,8 @@ def judged(chains: list[list[Array]], names: Sequence[str]) -> Mixing:
     return min(map(without, WARM_UPS), key=lambda mixing: (bool(mixing.objections()), mixing.rhat_max))
 
 
-def measure(name: str, case: str, who: Path | None, budget: float) -> dict[str, object]:
-    problem, rng = problem_for(case, who), np.random.default_rng(0)
+def measure(name: str, case: str, data: Sequence[str], budget: float) -> dict[str, object]:
+    problem, rng = problem_for(case, data), np.random.default_rng(0)
     density = density_for(problem, GridSolver(task_of(problem)))
     mode = find_modes(density, 1, rng, 1)[0]
     near = first_shear(density, mode, rng, 2).to_standard(rng.standard_normal((4 * LEAST_CHAINS, density.size)))
@@ -55,14 +54,17 @@ def measure(name: str, case: str, who: Path | None, budget: float) -> dict[str, 
     rival = getattr(import_module(f"rivals.{module}"), function)(problem, mode)
     set_up, each = time.monotonic() - began, milliseconds(lambda: rival.evaluate(mode.z))
     chains, draws = [rival.chain(seed, start) for seed, start in enumerate(starts)], [[] for _ in starts]
-    seconds, evaluations = 0.0, 0
+    seconds, evaluations, steps, stride = 0.0, 0, 0, 1
     while True:
         began, stretch = time.process_time(), min(max(10, (CHECK_EVERY - 1) * seconds), budget - seconds)
         while time.process_time() - began < stretch or len(draws[0]) < 8:
             for chain, own in zip(chains, draws, strict=True):
                 z, calls = next(chain)
-                own.append(z)
+                own += [z] * (not steps % stride)
                 evaluations += calls
+            steps += 1
+            if len(draws[0]) == 2 * MOST_DRAWS:  # Millions of draws would not fit in memory.
+                draws, stride = [own[::2] for own in draws], 2 * stride
         seconds += time.process_time() - began
         mixing = judged(draws, task_of(problem).free)
         ess = min(mixing.ess_bulk_min, mixing.ess_tail_min)
@@ -80,7 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("rival", choices=RIVALS)
     parser.add_argument("case")
     parser.add_argument("--budget", type=float, default=BUDGET)
-    parser.add_argument("--data", type=Path)
+    add_data(parser)
     options = parser.parse_args()
     with threadpool_limits(1):
         print(json.dumps(measure(options.rival, options.case, options.data, options.budget)))

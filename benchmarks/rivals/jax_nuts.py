@@ -1,6 +1,6 @@
 """NumPyro's NUTS on diffrax, with the Laplace covariance as a dense mass matrix.
 
-The flows are vectorised, and the equilibrium and its gradient are borrowed from our compiled code. The solver is
+The flows are vectorised, and the priors, the equilibrium and the likelihood are borrowed from our code. The solver is
 Tsit5: the implicit Kvaerno5 took four times as long for India's gradient.
 """
 
@@ -49,6 +49,17 @@ def _right_hand_side(system: System, parts: list[sp.Expr]) -> Callable[..., Any]
     return rhs
 
 
+def _on_host(function: Callable[..., Array], shape: tuple[int, ...], *arguments: Any) -> Any:
+    return jax.pure_callback(lambda *a: function(*map(np.array, a)), jax.ShapeDtypeStruct(shape, float), *arguments)
+
+
+def _borrowed(function: Callable[[Array], Any], pull: Callable[[Array, Array], Array], *shape: int) -> Any:
+    """One of our functions of a vector, given how a gradient by its result is pulled back."""
+    borrowed = jax.custom_vjp(lambda x: _on_host(function, shape, x))
+    borrowed.defvjp(lambda x: (borrowed(x), x), lambda x, bar: (_on_host(pull, x.shape, x, bar),))
+    return borrowed
+
+
 def _initial_state(system: System) -> Callable[[Any], Any]:
     engine = make_engine(system, free=system.coefficients)
     (to_p, offset, to_u), n = start_map(system), len(system.states)
@@ -67,14 +78,7 @@ def _initial_state(system: System) -> Callable[[Any], Any]:
             return np.full(len(coefficients), np.nan)
         return p_bar @ to_p + u_bar @ to_u
 
-    def on_host(function: Callable[..., Array], size: int, *arguments: Any) -> Any:
-        return jax.pure_callback(
-            lambda *a: function(*map(np.array, a)), jax.ShapeDtypeStruct((size,), float), *arguments
-        )
-
-    initial = jax.custom_vjp(lambda c: on_host(solve, n, c))
-    initial.defvjp(lambda c: (initial(c), c), lambda c, bar: (on_host(pull, len(c), c, bar),))
-    return initial
+    return _borrowed(solve, pull, n)
 
 
 def _potential(problem: Problem) -> Callable[[Any], Any]:
@@ -89,6 +93,8 @@ def _potential(problem: Problem) -> Callable[[Any], Any]:
     starts, lengths = (jnp.array([getattr(s, name) for s in integration.segments]) for name in ("start", "length"))
     controller = diffrax.PIDController(RELATIVE_TOLERANCE, RELATIVE_TOLERANCE * ABSOLUTE_SHARE * 100)
     standard, likelihood = density.standard, density.likelihood
+    natural = _borrowed(standard.natural, lambda z, bar: bar * standard.slope(z), density.size)
+    log_likelihood = _borrowed(likelihood.log_density, lambda values, bar: -bar * likelihood.pull(values))
 
     def field(t: Any, x: Any, arguments: Any) -> Any:
         k = jnp.clip(jnp.searchsorted(starts, t, side="right", method="compare_all") - 1, 0)
@@ -96,8 +102,7 @@ def _potential(problem: Problem) -> Callable[[Any], Any]:
         return rhs(x, arguments[0], c[0] + s * (c[1] + s * (c[2] + s * c[3])))
 
     def potential(z: Any) -> Any:
-        value = standard.a + standard.b * z + standard.c * jax.scipy.special.erf(z / np.sqrt(2))
-        full = jnp.asarray(task.base).at[task.free_index].set(jnp.where(standard.logarithmic, jnp.exp(value), value))
+        full = jnp.asarray(task.base).at[task.free_index].set(natural(z))
         powers = TO_POWERS @ (integration.inputs[0] + integration.inputs[1] @ full).reshape(len(starts), 4, -1)
         path = diffrax.diffeqsolve(
             diffrax.ODETerm(field),
@@ -114,8 +119,7 @@ def _potential(problem: Problem) -> Callable[[Any], Any]:
             throw=False,
         ).ys
         fitted = scales * (path[last, above] - path[first, above]) / (path[last, below] - path[first, below])
-        r = likelihood.whitener @ jnp.log(likelihood.observed / fitted)
-        return (r @ r + z @ z) / 2
+        return z @ z / 2 - log_likelihood(fitted)
 
     return potential
 
@@ -123,8 +127,8 @@ def _potential(problem: Problem) -> Callable[[Any], Any]:
 def prepare(problem: Problem, mode: Mode) -> Rival:
     potential = _potential(problem)
     gradient = jax.jit(jax.value_and_grad(potential))
-    ours = density_for(problem, GridSolver(task_of(problem), 8)).linearise(mode.z)[0]
-    np.testing.assert_allclose(gradient(mode.z)[0], (ours @ ours + mode.z @ mode.z) / 2, atol=0.1)
+    ours = density_for(problem, GridSolver(task_of(problem), 8)).log(mode.z)
+    np.testing.assert_allclose(gradient(mode.z)[0], -ours, atol=0.1)
     begin, kernel = hmc(potential, algo="NUTS")
     options = {"inverse_mass_matrix": np.linalg.inv(mode.precision), "adapt_mass_matrix": False, "dense_mass": True}
     first = begin(jnp.asarray(mode.z), WARM_UP, step_size=0.1, max_tree_depth=8, rng_key=jax.random.key(0), **options)
