@@ -39,6 +39,7 @@ FILES = {
     "budget": b"iso3,year,cf_tot_sources\nNAM,2022,5\n",
     "ltbi_estimates": b"iso3,year,e_hh_contacts\nNAM,2022,5\n",
     "income": fake_who.world_bank_zip({"NAM": 2000, "KEN": 4000}),
+    "ppm": b"iso3,year,priv_new_dx\nNAM,2022,500\n",
     "contact_tpt": b"iso3,year,newinc_con_screen\nNAM,2022,5\n",
 }
 BURDEN = FILES["estimates"]

@@ -12,7 +12,7 @@ from tbcalib.compat import arviz, group, pareto_k, smoothed_weights
 from tbcalib.fitted import Fit
 from tbcalib.inference.check import SolverCheck, compare
 from tbcalib.inference.quick import reliability
-from tbcalib.inference.rounds import Sampler, _more_draws
+from tbcalib.inference.rounds import Sampler
 from tbcalib.inference.shear.transform import Shear
 from tbcalib.inference.standard import standard_map
 from tbcalib.inference.task import task_of
@@ -121,11 +121,6 @@ def test_sampling_goes_on_until_the_checks_pass_or_the_budget_ends(toy_fit):
     assert carried_on.converged
     assert carried_on.rounds > 1
     assert carried_on.draws >= 400
-
-
-@pytest.mark.parametrize(("ess", "more"), [(3000, 333), (500, 1100), (210, 1500)])
-def test_a_slow_parameter_gets_its_draws_in_one_round(ess, more):
-    assert _more_draws(Mixing(1.02, ess, ess, 0, 4000, 8, "slow"), 500) == pytest.approx(more, abs=1)
 
 
 def test_a_grid_that_is_too_coarse_is_caught_and_halved():

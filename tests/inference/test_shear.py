@@ -50,6 +50,13 @@ def test_standard_coordinates_give_each_prior_exactly(prior, distribution):
     assert values == pytest.approx(distribution.ppf(special.ndtr(z)), rel=1e-7)
 
 
+def test_only_priors_that_are_flat_up_to_their_bounds_count_as_bounded():
+    flat = [{"uniform": [0.3, 0.6]}, {"beta": {"alpha": 1, "beta": 1}}]
+    for prior in (*flat, toys.SIS_PRIORS["beta"], {"beta": {"alpha": 6, "beta": 6}}, FAMILIES[-1][0]):
+        problem = toys.sis_problem(priors=toys.SIS_PRIORS | {"recovery": prior})
+        assert standard_map(problem, ["recovery"]).bounded.item() == (prior in flat)
+
+
 def test_the_shear_has_its_stated_inverse_and_jacobian():
     rng = np.random.default_rng(0)
     shear = arbitrary_shear(rng)
@@ -79,6 +86,6 @@ def test_sampling_through_an_arbitrary_shear_leaves_a_known_posterior_unchanged(
     sd = np.sqrt(weights @ (grid - mean) ** 2)
     shear = arbitrary_shear(np.random.default_rng(2), mean, 0.6)
     starts = np.tile(mean, (4, 1))
-    z = nuts.sample(density, shear, starts, nuts.Round(300, 3000, 0.95), [1, 2, 3, 4], 2, lambda done: None).pooled
+    z = nuts.sample(density, shear, starts, nuts.Round(300, 3000, 0.95), [1, 2, 3, 4], 2, lambda *_: None).pooled
     assert (z.mean(axis=0) - mean) / sd == pytest.approx([0, 0, 0], abs=0.07)
     assert z.std(axis=0) == pytest.approx(sd, rel=0.05)

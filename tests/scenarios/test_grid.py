@@ -10,7 +10,7 @@ from tbcalib import Effect, Scenario
 from tbcalib.arrays import summary, thinned
 from tbcalib.catalogue.scenarios import read_scenario
 from tbcalib.inference.results import coefficient_draws
-from tbcalib.models import Piecewise
+from tbcalib.models import Piecewise, ramp
 from tbcalib.projection.grid_check import SAMPLE
 from tbcalib.projection.project import posterior_of, project
 from tbcalib.projection.simulator import Simulator
@@ -52,6 +52,13 @@ def test_a_draw_that_the_grid_cannot_follow_is_found_outside_the_sample():
     assert leaving(draws).refinement == usual > 0
     draws[:, 0] = 8
     assert leaving(draws).refinement > usual
+
+
+def test_a_past_hands_on_its_short_lived_states_accurately():
+    """Only the last step decides where they are, and no yearly tally shows it."""
+    simulator, draws = Simulator(toys.sis(curve=ramp(2000, 2005)), 1), np.tile([40.0, 8.0, 20.0], (40, 1))
+    ours, right = (simulator.run("test", draws, YEARS, stepping=x).last for x in (Checked(), Exact()))
+    assert ours == pytest.approx(right, rel=1e-4)
 
 
 def test_cvodes_takes_over_from_a_grid_that_is_wrong(toy_fit, monkeypatch):

@@ -10,9 +10,10 @@ import pytest
 import toys
 from scipy import special
 
+from tbcalib.resources import choose_cores
 from tbcalib.solvers.base import BACKWARD, FORWARD
 from tbcalib.solvers.grid import GridSolver
-from tbcalib.solvers.jit import compiler, maths
+from tbcalib.solvers.jit import compiler, maths, processor
 from tbcalib.solvers.jit.language import INT, VECTOR, VECTORS, Module, loop, of_type, routine
 from tbcalib.solvers.jit.processor import LANES
 
@@ -94,3 +95,11 @@ def test_a_fit_needs_no_compiler_and_is_the_same_in_any_register(tmp_path):
         assert (done.returncode, done.stderr) == (0, "")
     with np.load(tmp_path / "2.npz") as narrow, np.load(tmp_path / "8.npz") as wide:
         assert all(np.array_equal(narrow[name], wide[name]) for name in narrow)
+
+
+@pytest.mark.parametrize(("cores", "lanes"), [(1, 8), (2, 4)])
+def test_one_core_gets_the_widest_register(monkeypatch, cores, lanes):
+    monkeypatch.delenv("TBCALIB_LANES", raising=False)
+    monkeypatch.setattr(processor, "WIDEST", 8)
+    choose_cores(cores)
+    assert processor._lanes() == lanes
