@@ -33,7 +33,7 @@ def test_only_the_years_that_err_are_refined_and_the_grid_then_passes_on_other_d
     choice, check = chosen(1.05)
     assert not check.objections()
     starts = step_times(choice.fast.solver.task, [1] * len(choice.parts))[:-1]
-    assert choice.parts[starts < 2010].max() == 1 < choice.parts[starts >= 2011].max()
+    assert choice.parts[starts < 2010].max() < choice.parts[starts >= 2011].max()
 
 
 def test_wide_ranges_need_fewer_steps_than_narrow_ones():

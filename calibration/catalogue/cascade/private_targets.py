@@ -23,7 +23,8 @@ def private_targets(who: CountryData | None) -> tuple[list[Target], list[str]]:
         return [], []
     notified, source = who.notified(), who.source("private")
     counts = who.figures("private", "priv_new_dx", ranged=False)
-    shares = {year: x.value / notified[year] for year, x in counts.items() if year >= FIRST_YEAR and notified.get(year)}
+    years = range(FIRST_YEAR, max(who.values("burden", "e_inc_100k"), default=0) + 1)  # None after an older edition's.
+    shares = {year: x.value / notified[year] for year, x in counts.items() if year in years and notified.get(year)}
     kept = {year: share for year, share in shares.items() if LEAST <= share <= MOST}
     steps = np.diff(np.log(list(kept.values())))
     scatter = max(LEAST_NOISE, float(steps.std()) / math.sqrt(2) if len(steps) > 1 else SHARED_ERROR)
