@@ -32,8 +32,10 @@ class Solved(NamedTuple):
 
 
 def _room_for(solved: Solved) -> float:
-    """From two to twelve fit."""
-    return min(max(solved.future.added.nbytes, REMEMBERED / 12), REMEMBERED / 2)
+    """From one to twelve fit. Months count five times, since they take little time to solve for the room they need."""
+    future = solved.future
+    weight = 5 if future.times[1] - future.times[0] < 1 else 1
+    return min(max(weight * future.added.nbytes, REMEMBERED / 12), REMEMBERED)
 
 
 class _Memory:

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from tbcalib.errors import InputError
+from tbcalib.hashes import hash_of_bytes
 from tbcalib.resources import cache_folder
 from tbcalib.runs.contents import Contents, run_in
 from tbcalib.runs.draws import hashes_in
@@ -42,8 +43,10 @@ def copies(identity: str) -> list[Holdings]:
 
 
 def _has_more_variables(copy: Holdings, identity: str, posterior: bytes) -> bool:
+    if copy.listed.get(POSTERIOR) == hash_of_bytes(posterior):
+        return False
     theirs = copy.posterior_of(identity)
-    return bool(theirs and theirs != posterior and hashes_in(theirs).items() - hashes_in(posterior).items())
+    return bool(theirs and hashes_in(theirs).items() - hashes_in(posterior).items())
 
 
 def _has_more(copy: Holdings, contents: Contents) -> bool:
