@@ -20,6 +20,7 @@ _GROUPS = {
         r"child.*adult|adult.*child|_\d|_child"
     ),
     r"urban|rural": r"urban.*rural|rural.*urban",
+    r"relapses?": r"\b(new|incident|nouveaux|novos|nuevos)\b",
     r"public sector|private": r"public.*private|private.*public",
     rf"{known.RESISTANT}|dr tb": r"susceptible|\bds tb|_dr|dr_",
     r"tb hiv|with hiv|plhiv|hiv (posi|nega)tive": r"positive.*negative|negative.*positive|_hiv|hiv_",
@@ -30,7 +31,16 @@ _GROUPS = {
 _BODIES = re.compile(r"\b(program\w*|ministry|ministerio|department|division|institute)\b")
 _HEDGES = re.compile(r"(\b(only|provisional|preliminary|partial|data|figures?|cases|for|so far|to date|through)\b| )*")
 _DATES = re.compile(r"updated|modified|created|accessed|edition|version")
-_ASIDE = re.compile(r"(?!.*\bonly\b).*\b(lockdowns?|strikes?|survey)\b")
+_ASIDE = re.compile(
+    r"(?!.*\bonly\b)(.*\b(lockdowns?|strikes?|survey|q1( \d{4})? (to )?q4)\b|sources?\b(?!.*\bq[1-3]\b).*\bq4\b)"
+)
+"""A bulletin of the fourth quarter has the whole year."""
+_PERIOD = r"(q[1-4]|(first|second|third|fourth|last|final|one|two|three|\d+) (quarters?|months?)|dec(ember)?)"
+_UNFINISHED = re.compile(
+    rf"\b(year to date|(incomplete|part|partial) year|year (is )?incomplete|^first \w+ (quarters|months)$"
+    rf"|{_PERIOD}( data| reports?)?( is| are)? (missing|pending|excluded|not (yet )?(included|reported|available))"
+    rf"|(exclud\w+|without|missing|awaiting) (the )?{_PERIOD})\b"
+)
 _TO_ITS_END = re.compile(r"(till|until|up ?to|through|as o[fn]) (31 )?dec\w*")
 _COMPASS = re.compile(r"((north|south|east|west)(ern)?|central|centre|capital|national)+")
 _INDONESIAN = "barat|timur|utara|selatan|pusat"
@@ -113,6 +123,8 @@ def _check_remarks(figures: Sequence[Figure]) -> None:
     for k, heading in enumerate(figures[0].row.table.headings if figures else ()):
         for figure in figures if known.role_of(heading) == known.REMARK and not _DATES.search(words(heading)) else ():
             part, rest = split_part((text := figure.row.text(k)).replace(figure.when.text, ""))
+            if unfinished := _UNFINISHED.search(words(text)):
+                _refuse(figure.row.place, text, unfinished[0])
             is_aside = month_number(part) or (rest and re.fullmatch(r"q\d", part))
             is_whole = _TO_ITS_END.fullmatch(f"{rest} {part}".strip() if rest == "through" else part)
             if _HEDGES.fullmatch(rest) and not is_whole and (re.search("only|through", rest) or not is_aside):

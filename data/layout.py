@@ -112,7 +112,8 @@ class Layout:
     def captions(self) -> list[str]:
         """Its sheet's name and its titles. Of the row above the header, only what stands over the figures."""
         *titles, last = [row for row in self.table.above if not "".join(row).startswith("#")] or [[""]]
-        over = [self._above(slot.column or 0) for slot in self.slots if not slot.heading.when]
+        labels = ((self._above(slot.column or 0), slot.heading.when) for slot in self.slots)
+        over = [text for text, when in labels if not (when and any(parse_heading(text)[1:3]))]
         over += last if sum(map(bool, last)) == 1 and not any(parse_heading("".join(last))[1:3]) else []
         texts = (self.table.sheet, *self.borrowed, *(text for row in titles for text in row), *last[:1], *over)
         return [text for text in dict.fromkeys(texts) if text and text[0] != "#" and not self.subject.meaning(text)]

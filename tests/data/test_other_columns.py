@@ -452,6 +452,8 @@ def test_uneven_groups_keep_their_meetings():
         "6 months",
         "through June",
         "provisional: up to September",
+        *("year to date", "first three quarters", "incomplete year", "Q4 missing", "excludes Q4"),
+        "Q1-Q3 only - Q4 pending",
     ],
 )
 def test_a_remark_that_names_only_a_part_of_the_year_is_heeded(write, remark):
@@ -494,6 +496,14 @@ def test_a_label_over_months_is_a_title(write, over):
     assert [(report.month, report.count) for report in found] == [(1, 700), (2, 650), (3, 600)]
 
 
+@pytest.mark.parametrize("group", ["Relapses", "Children", "Syphilis"])
+def test_a_label_over_quarters_may_restrict(write, group):
+    rows = ",Q1,Q2,Q3,Q4", "2020,700,650,600,600"
+    assert read_monthly(write("Year,New and relapse,,,", *rows), Wanted(KENYA))
+    with pytest.raises(InputError, match=f'"{group}"'):
+        read_monthly(write(f"Year,{group},,,", *rows), Wanted(KENYA))
+
+
 def test_figures_with_no_heading_are_refused(write):
     with pytest.raises(InputError, match="`column 3` is not understood"):
         read_targets(write("year,notified,,note", "2018,50000,36000,", "2019,54000,32000,"), Wanted(KENYA))
@@ -514,6 +524,7 @@ def test_a_population_by_age_is_added_up_if_it_is_whole_and_believable(write):
     "text",
     [
         *("Source: quarterly report of Q1 2021", "Note: lockdown from April to June 2019", "Revised until March 2025"),
+        *("Source: quarterly bulletin Q4 2019", "Source: quarterly reports Q1 2018 to Q4 2019"),
         *("Notifications up to 31 December 2019", "Ministry of Health - Mombasa"),
     ],
 )
