@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tbcalib import InputError
+from tbcalib.catalogue.cascade.private_targets import NO_FIGURES
 from tbcalib.catalogue.prepare import prepare
 from tbcalib.evidence.request import Request
 from tbcalib.inference.standard import standard_map
@@ -35,6 +37,25 @@ def test_a_share_that_cannot_be_is_left_out_with_a_note(who_folder):
     problem = problem_for(who_folder, STEADY | {2016: 0, 2017: 1.5})
     assert list(shares_in(problem.targets)) == [2015, 2018, 2019]
     assert "Private notifications of 2016-2017 left out" in " ".join(problem.notes)
+
+
+def test_years_in_which_reporting_had_only_begun_are_left_out(who_folder):
+    assert min(shares_in(problem_for(who_folder, STEADY | {2015: 0.01, 2016: 0.05}).targets)) == 2017
+
+
+def test_later_years_change_nothing_that_is_fitted(who_folder):
+    assert problem_for(who_folder, STEADY | {2020: 0.8}).targets == problem_for(who_folder, STEADY).targets
+
+
+def test_a_bad_cell_is_refused_if_its_year_is_fitted(who_folder):
+    with pytest.raises(InputError, match="`priv_new_dx` in 2017"):
+        problem_for(who_folder, STEADY | {2017: -0.2})
+    assert shares_in(problem_for(who_folder, STEADY | {2020: -0.2}).targets)
+
+
+def test_a_private_sector_with_no_figures_is_noted(who_folder):
+    assert NO_FIGURES in prepare(Request("NAM", who_folder, until=2019)).notes
+    assert NO_FIGURES not in problem_for(who_folder, STEADY).notes
 
 
 def test_a_jagged_series_has_wider_ranges(who_folder):

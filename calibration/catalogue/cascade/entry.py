@@ -36,7 +36,9 @@ def _hiv(inputs: ModelInputs, strata: Collection[str]) -> list[Target]:
 
 
 def _private(inputs: ModelInputs, strata: Collection[str]) -> list[Target]:
-    targets, notes = private_targets(inputs.evidence.who if "private" in strata else None)
+    if "private" not in strata or (who := inputs.evidence.who) is None:
+        return []
+    targets, notes = private_targets(who, inputs.until)
     inputs.notes.extend(notes)
     return inputs.up_to_until(targets)
 
