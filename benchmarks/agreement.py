@@ -15,12 +15,14 @@ from ours import command, differences
 from scipy import special
 
 FALSE_ALARM = 0.01
+COUNTRIES = ("KEN", "IND", "NGA", "ZAF", "BRA", "PNG")
+"""South Africa and Papua New Guinea are apt to keep a round that had too many divergences."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_data(parser)
-    parser.add_argument("--countries", nargs="+", default=["Kenya", "India", "Nigeria", "South Africa", "Brazil"])
+    parser.add_argument("--countries", nargs="+", default=COUNTRIES)
     parser.add_argument("--draws", type=int, default=2000, help="for each chain of the long fit")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmark/agreement"))
     options = parser.parse_args()

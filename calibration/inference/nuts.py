@@ -35,11 +35,13 @@ POLL_SECONDS = 0.05
 @dataclass(frozen=True)
 class Chains:
     """Draws in standard coordinates and the sampler's statistics, by chain and draw. Gradients that were taken in
-    other processes are counted here, since the solver has not seen them."""
+    other processes are counted here, since the solver has not seen them. `failures` counts the solves that failed in
+    just these draws, where the sampler tells."""
 
     z: Array
     statistics: dict[str, Any]
     gradients_elsewhere: int = 0
+    failures: int = 0
 
     @property
     def pooled(self) -> Array:
@@ -47,7 +49,7 @@ class Chains:
 
     def extended(self, more: "Chains") -> "Chains":
         joined = {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()}
-        return Chains(np.hstack([self.z, more.z]), joined)
+        return Chains(np.hstack([self.z, more.z]), joined, failures=self.failures + more.failures)
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,10 @@ def _model(sheared: ShearedDensity, chain: Packed, start: Array) -> Any:
         "compiled_expand_func": SimpleNamespace(address=keep),
         "initial_point_func": lambda seed=None: start,
         "user_data": chain.words,
-        "n_expanded": size,
+        "n_expanded": size + 1,
         "_n_dim": size,
-        "_shapes": {"sheared": (size,)},
-        "shape_info": (["sheared"], [slice(0, size)], [(size,)]),
+        "_shapes": {"sheared": (size + 1,)},
+        "shape_info": (["sheared"], [slice(0, size + 1)], [(size + 1,)]),
         "logp_func": (sheared, chain),  # Which keeps them alive.
         "reparameterized_names": [],
     }
@@ -139,14 +141,16 @@ def sample(
             running.append(_Chain(sheared, start, plan, seed))
         while True:
             length = plan.tune + wanted
-            while min(made := [min(chain.made, length) for chain in running]) < length:
-                tick(sum(made), len(running) * length)
+            while min(made := [chain.made for chain in running]) < length:
+                tick(len(running) * max(0, min(made)), len(running) * length)  # A look waits for the slowest.
                 running[made.index(min(made))].wait(POLL_SECONDS)
             for chain in running:
                 chain.order("pause")
             found = [chain.first(wanted) for chain in running]
-            z = np.array([shear.to_standard(one["sheared"].reshape(wanted, -1)) for one in found])
-            chains = Chains(z, {name: np.array([one[name] for one in found]) for name in STATISTICS})
+            kept = np.array([one["sheared"].reshape(wanted, -1) for one in found])
+            z = np.array([shear.to_standard(np.ascontiguousarray(e)) for e in kept[..., :-1]])
+            statistics = {name: np.array([one[name] for one in found]) for name in STATISTICS}
+            chains = Chains(z, statistics, failures=int(kept[..., -1].sum()))
             if wanted >= plan.most or not (more := plan.more(chains)):
                 return chains
             wanted = min(wanted + more, plan.most)

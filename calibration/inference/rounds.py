@@ -218,7 +218,6 @@ class Sampler:
         plan = Round(settings.tune, settings.draws, self.target_accept, depth)
         while True:
             self.rounds += 1
-            failures = self.choice.failures
             chains, mixing = self._round(plan, kept)
             last = self.rounds == settings.rounds or settings.chains < LEAST_CHAINS
             objections, kept = mixing.objections(), None
@@ -231,13 +230,14 @@ class Sampler:
                 plan = replace(plan, draws=settings.draws)
                 continue
             self.progress.say(f"Sampling on, because {'; '.join(objections)}.")
-            unstable = self.choice.failures - failures > mixing.divergences
+            unstable = 2 * chains.failures > mixing.divergences
             refining = mixing.too_divergent and unstable and self.choice.on_grid and self.choice.parts.min() < 4
             if refining:
                 self.choice.refine(["its solves fail"])
             kept = chains if _worth_keeping(mixing) and not refining else None
             self._take_care(chains, EXCESSES, at_least=int(_stuck(mixing)))
-            (self._rescale if kept and not _slow(mixing) else self._refit)(chains)
+            if len(chains.pooled) >= len(pilot.pooled) / 2:  # A few draws would spoil the shear.
+                (self._rescale if kept and not _slow(mixing) else self._refit)(chains)
             depth = max(plan.max_depth, _depth(chains, mixing, plan.target_accept, self.target_accept))
             draws = self._next_length(mixing, keeping=bool(kept))
             plan = replace(plan, draws=draws, target_accept=self.target_accept, max_depth=depth)

@@ -40,6 +40,8 @@ def _sampling(record: Record) -> list[tuple[str, str]]:
         draws,
         ("Rounds of sampling", f"{found.rounds}, of short chains (--quick)" if settings.quick else rounds),
     ]
+    if not settings.quick:
+        rows.append(("Least draws a chain, before sampling could stop on passing its checks", f"{settings.draws:,}"))
     if accept := group(record.idata, "sample_stats").attrs.get("target_accept"):
         rows.append(("Target acceptance rate, in the last round", f"{accept:g}"))
     rows += [("Seed", str(settings.seed)), ("Gradients computed", f"{found.gradient_evaluations:,}")]

@@ -37,6 +37,14 @@ def test_looking_at_the_chains_changes_no_draw(most, lengths):
     assert np.array_equal(looked.statistics["energy"], plain.statistics["energy"][:, : lengths[-1]])
 
 
+def test_failed_solves_are_counted_in_just_the_draws_that_are_looked_at():
+    """Long steps reach rates for which there is no equilibrium to start from."""
+    density, shear = toys.density_of(toys.sis_problem(spread=30)), Shear(np.zeros(3), np.eye(3), np.zeros(3))
+    plans = [nuts.Round(30, 300, 0.4, most=most) for most in (0, 5000)]
+    first, second = (nuts.sample(density, shear, np.zeros((4, 3)), x, [1, 2, 3, 4], 2, lambda *_: None) for x in plans)
+    assert 0 < first.failures == second.failures <= first.statistics["diverging"].sum()
+
+
 def test_an_error_in_a_look_ends_the_round():
     with pytest.raises(ZeroDivisionError):
         draw(nuts.Round(30, 50, 0.85, more=lambda chains: 1 // 0, most=10**5))

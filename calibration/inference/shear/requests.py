@@ -51,8 +51,8 @@ QUEUE = record(
 )
 """`idle` counts cores, each with the address of its work space and tape in `memories`. `away` counts the chains that
 were answered and have not asked again."""
-CHAIN = record(queue=QUEUE, draws=INT)
-"""`draws` counts those that it has made, tuning included."""
+CHAIN = record(queue=QUEUE, draws=INT, failures=INT)
+"""It counts the draws that it has made, tuning included, and the solves that failed since the last one."""
 
 
 def _acquire(q: Value, lock: Value, microseconds: Any = FOREVER) -> Any:
@@ -126,13 +126,15 @@ def ask(_: Value, point: Value, gradient: Value, value: Value, chain: Value) -> 
     call(q.release, q.lock)
     wake(q, ticket)  # A lock is freed unlocked.
     call(q.free, ticket.bell)
+    chain.put(failures=chain.failures + choose(value[0] > -math.inf, 0, 1))
     return choose(value[0] > -math.inf, 0, 4)
 
 
 @routine(INT, INT, REALS, REALS, CHAIN, gives=INT)
 def keep(size: Value, _: Value, point: Value, kept: Value, chain: Value) -> int:
-    """As nutpie asks what to store of a draw: the point itself."""
+    """As nutpie asks what to store of a draw: the point itself, and then its failed solves."""
     for i in loop(size):
         kept[i] = point[i]
-    chain.put(draws=chain.draws + 1)
+    kept[size] = chain.failures.cast("sitofp", REAL)
+    chain.put(draws=chain.draws + 1, failures=0)
     return 0
