@@ -86,8 +86,10 @@ def differences(first: Path, second: Path) -> dict[str, float]:
     gap = a.mean(SAMPLE) - b.mean(SAMPLE)
     errors = [gap / np.hypot(az.mcse(a), az.mcse(b))]
     for end in (0.025, 0.975):
-        error = np.hypot(*(az.mcse(x, method="quantile", prob=end) for x in (a, b)))
-        errors.append((a.quantile(end, SAMPLE) - b.quantile(end, SAMPLE)) / error)
+        # As a share of the draws. A quantile's own error is estimated from a dozen of them, and so has long tails.
+        effective = [az.ess(x, method="quantile", prob=end) for x in (a, b)]
+        error = np.sqrt(end * (1 - end) * sum(1 / size for size in effective))
+        errors.append(((a <= b.quantile(end, SAMPLE)).mean(SAMPLE) - end) / error)
     found = np.abs([x["x"].values for x in errors])
     return {
         "figures": found.size,
