@@ -33,7 +33,7 @@ def _numeric(variable: Any) -> bool:
     return bool(variable.dtype.kind in "biuf")
 
 
-def _worth_packing(variable: xr.Variable) -> bool:
+def _worth_packing(variable: Any) -> bool:
     """Draws of real numbers shrink by a tenth, for seconds of work. Counts and gaps shrink well."""
     return _numeric(variable) and variable.ndim > 0 and (variable.dtype.kind != "f" or bool(variable.isnull().any()))
 
