@@ -153,7 +153,7 @@ def test_incidence_without_hiv_is_fitted_as_such_where_hiv_is_common(country, in
     rate = fake_who.COUNTRIES[country][2] * 0.4
     (tmp_path / "ihme.csv").write_text(
         "measure_name,cause_name,metric_name,year,val,upper,lower\n"
-        f"Incidence,Tuberculosis,Rate,2019,{rate},{1.2 * rate},{0.8 * rate}\n"
+        f"Incidence,Tuberculosis,Rate,2019,{rate},{1.15 * rate},{0.85 * rate}\n"
     )
     table = tbcalib.targets(country, data=who_folder, targets=tmp_path / "ihme.csv")
     assert table.indicator[table.indicator.str.startswith("incidence") & (table.value > 30)].tolist() == [indicator]
