@@ -1,5 +1,6 @@
 """Options side by side: what each gains and costs, which are dominated, and which is likely to be best."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,6 +26,8 @@ UNITS = {
 """Of each quantity, with a place for the currency."""
 MONEY = ("cost", "cost_by_horizon")
 BY_HORIZON = ("cases_averted_by_horizon", "deaths_averted_by_horizon", "cost_by_horizon")
+SAME = 1e-7
+"""Figures that differ by less than this share tie. No solver is as exact."""
 Row = dict[str, Any]
 Figures = dict[str, float]
 Totals = Mapping[str, Mapping[str, Array]]
@@ -45,7 +48,7 @@ def net_benefits(totals: Totals, threshold: float) -> Array:
 
 def best(benefits: Array) -> Array:
     """Whether each option is the best in each draw. Those that tie all are, but changing nothing wins a tie."""
-    is_best = np.isclose(benefits, benefits.max(axis=1, keepdims=True), rtol=1e-9, atol=0)
+    is_best = np.isclose(benefits, benefits.max(axis=1, keepdims=True), rtol=SAME, atol=0)
     is_best[:, 1:] &= ~is_best[:, :1]
     return np.asarray(is_best)
 
@@ -67,8 +70,12 @@ def frontier(points: Mapping[str, Point]) -> list[str]:
 
 
 def _rounded(points: Mapping[str, Point]) -> dict[str, Point]:
-    """So that the arithmetic's own error ranks nothing."""
-    return {name: (float(f"{health:.9g}"), float(f"{money:.9g}")) for name, (health, money) in points.items()}
+    """Each figure becomes the first that is the `SAME`, so that the arithmetic's own error ranks nothing."""
+
+    def first_like(value: float, axis: int) -> float:
+        return next((x[axis] for x in points.values() if math.isclose(x[axis], value, rel_tol=SAME)), value)
+
+    return {name: (first_like(health, 0), first_like(money, 1)) for name, (health, money) in points.items()}
 
 
 def _twins(name: str, points: Mapping[str, Point]) -> str:
